@@ -1,0 +1,111 @@
+"""What many tests need: small graphs, the command line, and results in the oracle's terms."""
+
+import os
+import socket
+import subprocess
+import sys
+from collections import Counter
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+from pyspark.sql.pandas.types import from_arrow_schema
+
+import tgfd_spark as tgfd
+from tests.oracle import brute_force
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the real data sets are not in ../shared")
+
+STEADY = "rules:\n  - name: steady\n    match: (p:person)\n    within: 1\n    if: [p.id]\n    then: [p.born]\n"
+PEOPLE = "t,id,label,born\n1,a,person,1970\n1,b,person,1980\n2,a,person,1971\n2,b,person,1980\n"
+KNOWS = "t,src,dst,label\n1,a,b,knows\n2,a,b,knows\n"
+
+
+def write(path, content):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def csv_graph(folder, vertices=PEOPLE, edges=KNOWS):
+    write(folder / "vertices.csv", vertices)
+    write(folder / "edges.csv", edges)
+    return folder
+
+
+def figures(result, index=0):
+    rule = result.summary["rules"][index]
+    return rule["status"], rule["matches"], rule["violating_matches"], rule["violating_pairs"]
+
+
+def clean_environment(**added):
+    return {key: value for key, value in os.environ.items() if key != "SPARK_CONNECT_MODE_ENABLED"} | added
+
+
+def run_tgfd(*arguments, cwd=None, **environment):
+    command = [sys.executable, "-m", "tgfd_spark", *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=clean_environment(**environment), timeout=600)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+@contextmanager
+def settings(spark, **values):
+    keys = {"ansi": "spark.sql.ansi.enabled", "zone": "spark.sql.session.timeZone"}
+    before = {keys[name]: spark.conf.get(keys[name]) for name in values}
+    try:
+        for name, value in values.items():
+            spark.conf.set(keys[name], value)
+        yield
+    finally:
+        for key, value in before.items():
+            spark.conf.set(key, value)
+
+
+def _side(row, prefix):
+    t = row[prefix + "t"]
+    t = (t - t.utcoffset()).replace(tzinfo=None) if isinstance(t, datetime) and t.tzinfo else t
+    return t, tuple(sorted(row[prefix + "match"])), tuple(sorted(row[prefix + "values"]))
+
+
+def rows_of(frame):
+    """(rule, match, partner, conflicts) for each row; through Arrow, which leaves timestamps in UTC."""
+    return [(r["rule"], _side(r, ""), _side(r, "other_"), r.get("conflicts")) for r in frame.toArrow().to_pylist()]
+
+
+def frame_of(spark, table):
+    return spark.createDataFrame(table, from_arrow_schema(table.schema, prefer_timestamp_ntz=True))
+
+
+def graph_of(case, spark, folder, **options):
+    if case.form == "frames":
+        return tgfd.TemporalGraph(frame_of(spark, case.table(False)), frame_of(spark, case.table(True)), **options)
+    return tgfd.TemporalGraph.read(spark, folder if folder.exists() else case.write(folder), **options)
+
+
+def rules_of(case, folder):
+    return tgfd.load_rules(write(folder / "rules.yaml", case.rules_text))
+
+
+def assert_agrees_with_oracle(case, summary, rows):
+    for spec, reported in zip(case.specs, summary["rules"], strict=True):
+        expected = brute_force(case.vertices, case.edges, spec, case.since)
+        assert {key: reported[key] for key in expected.summary} == expected.summary, spec
+        own = [row for row in rows if row[0] == spec.name]
+        assert Counter((match, n) for _, match, _, n in own) == Counter(expected.conflicts.items()), spec
+        for _, match, partner, _ in own:
+            assert partner in expected.partners[match], spec
+            assert partner[0] == max(t for t, _, _ in expected.partners[match]), spec
+
+
+def assert_pairs_agree(case, spec, rows):
+    ordered = any(literal[0] == "other" for literal in spec.if_ + spec.then)
+    found = Counter(((a, b) if ordered else frozenset((a, b)), max(a[0], b[0])) for _, a, b, _ in rows)
+    assert found == brute_force(case.vertices, case.edges, spec).pairs, spec

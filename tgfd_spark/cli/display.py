@@ -1,0 +1,48 @@
+"""Prints results for people."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from rich.table import Table
+from rich.text import Text
+
+from tgfd_spark.cli.terminal import console, printable
+
+_COLOURS = {"failed": "bold red", "warned": "yellow", "vacuous": "magenta", "passed": "green"}
+_FIGURES = ("matches", "violating_matches", "violating_pairs")
+_NEVER_WRAP = 10_000
+
+Example = tuple[str, str]
+
+
+def show_examples(examples: Sequence[Example]) -> None:
+    out = console()
+    for who, wrong in examples:
+        out.print(f"  {printable(who)}")
+        out.print(f"    {printable(wrong)}")
+
+
+def show_summary(summary: Mapping[str, Any], examples: Mapping[str, Sequence[Example]], folder: str) -> None:
+    table = Table("rule", "status", box=None, pad_edge=False, header_style="bold")
+    for figure in _FIGURES:
+        table.add_column(figure.replace("_", " "), justify="right")
+    for rule in summary["rules"]:
+        figures = (f"{rule.get('judged', rule)[figure]:,}" for figure in _FIGURES)
+        table.add_row(Text(printable(rule["name"])), Text(rule["status"], style=_COLOURS[rule["status"]]), *figures)
+    out = console()
+    out.width = _NEVER_WRAP
+    out.print(table)
+    for rule in summary["rules"]:
+        name = Text(printable(rule["name"]), style="bold")
+        if "reason" in rule:
+            out.print("\n", name, f" tested nothing: {printable(rule['reason'])}", sep="")
+        elif examples.get(rule["name"]):
+            out.print("\n", name, ", within its tolerance" * (rule["status"] == "passed"), ":", sep="")
+            show_examples(examples[rule["name"]])
+    statuses = [rule["status"] for rule in summary["rules"]]
+    counts = ", ".join(f"{statuses.count(status)} {status}" for status in _COLOURS if status in statuses)
+    judged = f"the last {summary['judged_snapshots']:,} of " if "judged_snapshots" in summary else ""
+    snapshots = f"{judged}{summary['snapshots']:,} snapshot{'s' * (summary['snapshots'] != 1)}"
+    out.print(f"\n{counts}, over {snapshots}. The full result is in {printable(folder)}")

@@ -1,0 +1,1 @@
+"""Sessions, storage, and every difference between the runtimes."""

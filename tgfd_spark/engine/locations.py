@@ -1,0 +1,54 @@
+"""Picks the storage through which a path is reached."""
+
+from __future__ import annotations
+
+import posixpath
+import uuid
+from contextlib import suppress
+
+from tgfd_spark.engine.hadoop_storage import HadoopStorage
+from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime, first_lines
+from tgfd_spark.engine.server_storage import ServerStorage
+from tgfd_spark.engine.storage import ArrowStorage, Storage, WritableStorage, join
+from tgfd_spark.errors import InputError
+
+
+def _direct(runtime: Runtime, path: str) -> tuple[WritableStorage, str]:
+    if not path:
+        raise InputError("a path is empty")
+    if not runtime.is_connect:
+        try:
+            hadoop = HadoopStorage(runtime, path)
+        except ENGINE_FAILURES as error:
+            raise InputError(f"{path}: Spark cannot reach that file system ({first_lines(error)})") from error
+        path = hadoop.absolute(path)
+        if not path.startswith("file:"):
+            return hadoop, path
+    storage = ArrowStorage(path)
+    return storage, storage.absolute(path)
+
+
+def for_reading(runtime: Runtime, path: str) -> tuple[Storage, str]:
+    """The storage, and the path as the engine should be given it."""
+    if runtime.is_connect and not runtime.is_sail:
+        return ServerStorage(runtime), path
+    return _direct(runtime, path)
+
+
+def for_writing(runtime: Runtime, path: str, scratch: str) -> tuple[WritableStorage | ServerStorage, str]:
+    """Likewise. A Connect server writes a probe below `path/scratch`, to show whether this process shares its files."""
+    if not runtime.is_connect or runtime.is_sail:
+        return _direct(runtime, path)
+    server, probe = ServerStorage(runtime), f"probe-{uuid.uuid4().hex}"
+    try:
+        server.empty(join(path, scratch, probe))
+        written = (server.full_names(join(path, scratch, probe)) or [])[0]
+    except ENGINE_FAILURES as error:
+        raise InputError(f"{path}: the server cannot write there ({first_lines(error)})") from error
+    root = written.rpartition(f"/{scratch}/{probe}/")[0]
+    with suppress(InputError, OSError):
+        shared = ArrowStorage(root)
+        if shared.exists(written):
+            shared.delete(posixpath.dirname(written))
+            return shared, shared.absolute(root)
+    return server, root

@@ -1,0 +1,150 @@
+"""How classic Spark, Spark Connect and the embedded engine (Sail) differ."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any
+from urllib.parse import quote
+
+import pyarrow as pa
+from py4j.protocol import Py4JError
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from tgfd_spark.errors import EngineError, InputError
+
+CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
+ENGINE_FAILURES = (PySparkException, Py4JError, OSError, MemoryError)
+
+logger = logging.getLogger("tgfd_spark")
+
+
+def scheme_of(path: str) -> str:
+    """The URI scheme of a path, or ''. One letter is a Windows drive."""
+    found = re.match(r"([A-Za-z][A-Za-z0-9+.-]+):/", path)
+    return found[1].lower() if found else ""
+
+
+def first_lines(error: BaseException) -> str:
+    """An engine's message without its stack trace."""
+    text = re.split(r"\n\s*(?:at |JVM stacktrace)", str(error))[0]
+    return " ".join(text.split())[:1000] or type(error).__name__
+
+
+@contextmanager
+def _connect_mode(enabled: bool) -> Iterator[None]:
+    before = os.environ.get(CONNECT_MODE)
+
+    def set_to(value: str | None) -> None:
+        if value is None:
+            os.environ.pop(CONNECT_MODE, None)
+        else:
+            os.environ[CONNECT_MODE] = value
+
+    set_to("1" if enabled else None)
+    try:
+        yield
+    finally:
+        set_to(before)
+
+
+class Runtime:
+    def __init__(self, spark: SparkSession) -> None:
+        if not hasattr(spark, "createDataFrame"):
+            raise InputError(f"expected a SparkSession, not {type(spark).__name__}")
+        self.spark = spark
+        self.is_connect = ".connect." in type(spark).__module__
+
+    @cached_property
+    def is_sail(self) -> bool:
+        # Sail reports the client's version everywhere but here, where Spark adds a commit hash.
+        return self.is_connect and " " not in self.spark.sql("SELECT version()").collect()[0][0]
+
+    @property
+    def name(self) -> str:
+        return "embedded" if self.is_sail else "Spark Connect" if self.is_connect else "Spark"
+
+    @cached_property
+    def is_one_machine(self) -> bool:
+        """Whether every task sees this process's disk."""
+        if self.is_connect:
+            return self.is_sail
+        return re.fullmatch(r"local(\[.*\])?", self.spark.sparkContext.master) is not None
+
+    @cached_property
+    def cores(self) -> int:
+        if self.is_sail:
+            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        if not self.is_connect:
+            return self.spark.sparkContext.defaultParallelism
+        return self.spark.range(1 << 20).select(F.max(F.spark_partition_id()) + 1).collect()[0][0] or 1
+
+    @property
+    def jvm(self) -> Any:
+        """For what the DataFrame API cannot do on classic Spark: moving files, and looking for a jar."""
+        return self.spark.sparkContext._jvm
+
+    @cached_property
+    def has_graphframes(self) -> bool:
+        if self.is_connect:
+            return False
+        with suppress(Py4JError, PySparkException):
+            self.jvm.Thread.currentThread().getContextClassLoader().loadClass("org.graphframes.GraphFramePythonAPI")
+            return True
+        return False
+
+    def write_location(self, path: str) -> str:
+        """Sail reads a location as a URL and as a glob, even for writing."""
+        if not self.is_sail:
+            return path
+        scheme = scheme_of(path)
+        if scheme in ("", "file"):
+            return "file://" + quote(os.path.abspath(re.sub(r"^file:(//)?", "", path)))
+        return f"{scheme}:{quote(path[len(scheme) + 1 :], safe='/@:')}"
+
+    def read_location(self, path: str) -> str:
+        """Spark reads a location as a glob."""
+        return self.write_location(path) if self.is_sail else re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
+
+    def frame(self, table: pa.Table) -> DataFrame:
+        """For a table of text and longs, under the engine's own column names."""
+        types = {pa.string(): T.StringType(), pa.int64(): T.LongType()}
+        schema = T.StructType([T.StructField(field.name, types[field.type]) for field in table.schema])
+        return self.spark.createDataFrame(table, schema)
+
+    def lookup(self, **columns: list[int] | list[str]) -> DataFrame:
+        """A small table to join against."""
+        arrays = {
+            name: pa.array(values, pa.string() if values and isinstance(values[0], str) else pa.int64())
+            for name, values in columns.items()
+        }
+        frame = self.frame(pa.table(arrays))
+        return frame if self.is_sail else F.broadcast(frame)
+
+    @contextmanager
+    def working(self, settings: Mapping[str, str] | None = None) -> Iterator[None]:
+        """Wraps all work on the session: applies `settings` for its duration, and turns failures into ours."""
+        conf = self.spark.conf
+        before: dict[str, str | None] = {}
+        # PySpark picks its classic or Connect functions by one variable for the whole process.
+        with _connect_mode(self.is_connect), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", module=r"pyspark|graphframes")
+            try:
+                for key, value in (settings or {}).items():
+                    before[key] = conf.get(key, None)
+                    conf.set(key, value)
+                yield
+            except ENGINE_FAILURES as error:
+                raise EngineError(f"the engine failed: {first_lines(error)}") from error
+            finally:
+                with suppress(*ENGINE_FAILURES):
+                    for key, old in before.items():
+                        conf.unset(key) if old is None else conf.set(key, old)

@@ -1,0 +1,79 @@
+"""A Spark Connect server's files, through the DataFrame API, which cannot move or delete a single file."""
+
+from __future__ import annotations
+
+import os
+import posixpath
+import re
+import tempfile
+from collections.abc import Sequence
+from urllib.parse import unquote
+
+from pyspark.errors import AnalysisException
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.engine.runtime import Runtime
+from tgfd_spark.engine.storage import PARQUET_TRAILER, Storage
+
+
+class ServerStorage(Storage):
+    def __init__(self, runtime: Runtime) -> None:
+        self._runtime = runtime
+
+    def _load(self, *paths: str) -> DataFrame:
+        reader = self._runtime.spark.read.format("binaryFile").option("recursiveFileLookup", "true")
+        return reader.load([self._runtime.read_location(path) for path in paths])
+
+    def full_names(self, path: str) -> list[str] | None:
+        """The absolute names of the files at or below `path`; None if there is no such path."""
+        try:
+            return sorted(map(unquote, self._load(path).inputFiles()))
+        except AnalysisException as error:
+            if error.getCondition() == "PATH_NOT_FOUND":
+                return None
+            raise
+
+    def files_under(self, path: str) -> list[str]:
+        # The server alone knows what a relative path is relative to, so cut at the folder's own name.
+        folder = f"/{posixpath.basename(path.rstrip('/'))}/"
+        found = self.full_names(path) or []
+        return [""] if len(found) == 1 and found[0].endswith(folder[:-1]) else [name.rpartition(folder)[2] for name in found]
+
+    def exists(self, path: str) -> bool:
+        return self.full_names(path) is not None
+
+    def size(self, path: str) -> int:
+        return sum(row[0] for row in self._load(path).select("length").collect())
+
+    def read(self, path: str, offset: int, length: int) -> bytes:
+        return b"".join(row[0] for row in self._load(path).select(F.substring("content", offset + 1, length)).collect())
+
+    def parquet_footers(self, paths: Sequence[str]) -> list[bytes]:
+        big_endian = ", ".join(f"substring(content, {-5 - byte}, 1)" for byte in range(4))
+        length = f"coalesce(try_cast(conv(hex(concat({big_endian})), 16, 10) AS BIGINT), 0) + {PARQUET_TRAILER}"
+        wanted = f"IF(substring(content, -4, 4) = X'50415231', {length}, {PARQUET_TRAILER})"
+        tail = f"substring(content, -CAST(least({wanted}, length) AS INT))"
+        footers = {name: bytes(footer) for name, footer in self._load(*paths).selectExpr("path", tail).collect()}
+        # Spark leaves out an empty file, and names the others in full.
+        depths = {len(_parts(path)) for path in paths}
+        by_ending = {_parts(name)[-depth:]: footer for name, footer in footers.items() for depth in depths}
+        return [by_ending.get(_parts(path), b"") for path in paths]
+
+    def upload(self, path: str, content: bytes) -> None:
+        """`path` is absolute, with no scheme: Spark uploads to its default file system only."""
+        with tempfile.TemporaryDirectory() as folder:
+            local = os.path.join(folder, "upload")
+            with open(local, "wb") as file:
+                file.write(content)
+            with self._runtime.working({"spark.sql.artifact.copyFromLocalToFs.allowDestLocal": "true"}):
+                self._runtime.spark.copyFromLocalToFs(local, path)
+
+    def empty(self, folder: str) -> None:
+        """The nearest thing to deleting a folder: it is left with an empty file in it."""
+        self._runtime.spark.range(0).selectExpr("'' AS nothing").write.mode("overwrite").text(folder)
+
+
+def _parts(path: str) -> tuple[str, ...]:
+    plain = posixpath.normpath(re.sub(r"^\w[\w+.-]+:(//[^/]*)?(?=/)", "", path))
+    return tuple(part for part in plain.split("/") if part not in ("", ".", ".."))

@@ -1,0 +1,181 @@
+"""Files, wherever the engine sees them. Paths are plain text, joined with '/'."""
+
+from __future__ import annotations
+
+import io
+import os
+import re
+import struct
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from typing import Any
+
+import pyarrow as pa
+from pyarrow import fs
+
+from tgfd_spark.engine.runtime import scheme_of
+from tgfd_spark.errors import InputError
+
+PARQUET_TRAILER = 8
+"""A Parquet file ends with its footer's length and four magic bytes."""
+
+
+def join(folder: str, *names: str) -> str:
+    return "/".join([folder.removesuffix("/"), *names])
+
+
+class Storage(ABC):
+    """Reads files."""
+
+    chunk_bytes = 1 << 24
+
+    @abstractmethod
+    def files_under(self, path: str) -> list[str]:
+        """The files below a folder, relative to it; [''] for a file; [] for nothing."""
+
+    @abstractmethod
+    def exists(self, path: str) -> bool: ...
+
+    @abstractmethod
+    def size(self, path: str) -> int: ...
+
+    @abstractmethod
+    def read(self, path: str, offset: int, length: int) -> bytes: ...
+
+    def absolute(self, path: str) -> str:
+        return path
+
+    def open(self, path: str) -> pa.NativeFile:
+        return pa.PythonFile(io.BufferedReader(_Stream(self, path), self.chunk_bytes), mode="r")
+
+    def parquet_footers(self, paths: Sequence[str]) -> list[bytes]:
+        """The end of each file, from where its trailer says that the footer starts."""
+
+        def footer(path: str) -> bytes:
+            size = self.size(path)
+            trailer = self.read(path, max(size - PARQUET_TRAILER, 0), PARQUET_TRAILER) if size else b""
+            if len(trailer) < PARQUET_TRAILER or not trailer.endswith(b"PAR1"):
+                return trailer
+            length = min(struct.unpack("<I", trailer[:4])[0] + PARQUET_TRAILER, size)
+            return self.read(path, size - length, length)
+
+        with ThreadPoolExecutor(8) as pool:
+            return list(pool.map(footer, paths))
+
+
+class WritableStorage(Storage):
+    """Also writes, moves and deletes them."""
+
+    @abstractmethod
+    def write(self, path: str, content: bytes) -> None:
+        """Readers see the old content or the new, never a part."""
+
+    @abstractmethod
+    def move(self, source: str, target: str) -> None: ...
+
+    @abstractmethod
+    def delete(self, path: str) -> None:
+        """Deletes a file, or a folder with all that it holds, if it is there."""
+
+    @abstractmethod
+    def delete_if_empty(self, folder: str) -> None: ...
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, storage: Storage, path: str) -> None:
+        self._storage, self._path = storage, path
+        self._offset, self._size = 0, storage.size(path)
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        length = min(len(buffer), self._size - self._offset, self._storage.chunk_bytes)
+        data = self._storage.read(self._path, self._offset, length) if length > 0 else b""
+        buffer[: len(data)] = data
+        self._offset += len(data)
+        return len(data)
+
+
+class ArrowStorage(WritableStorage):
+    """The local disk, or an object store, as this process sees it."""
+
+    def __init__(self, root: str) -> None:
+        self.is_local = scheme_of(root) in ("", "file")
+        self._origin = "" if self.is_local else "/".join(root.split("/")[:3])
+        try:
+            uri = re.sub(r"^s3[an]:", "s3:", self._origin)
+            self._files, self._prefix = (fs.LocalFileSystem(), "") if self.is_local else fs.FileSystem.from_uri(uri)
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"{root}: this engine cannot reach that file system ({error})") from None
+
+    def absolute(self, path: str) -> str:
+        return "file:" + self.native(path) if self.is_local else path
+
+    def native(self, path: str) -> str:
+        if self.is_local:
+            return os.path.abspath(re.sub(r"^file:(//)?(?=/)", "", path))
+        return self._prefix.rstrip("/") + path.removeprefix(self._origin).rstrip("/")
+
+    def files_under(self, path: str) -> list[str]:
+        root = self.native(path)
+        found = self._files.get_file_info(root).type
+        if found != fs.FileType.Directory:
+            return [""] if found == fs.FileType.File else []
+        entries = self._files.get_file_info(fs.FileSelector(root, recursive=True))
+        return sorted(entry.path[len(root) + 1 :] for entry in entries if entry.type != fs.FileType.Directory)
+
+    def exists(self, path: str) -> bool:
+        return bool(self._files.get_file_info(self.native(path)).type != fs.FileType.NotFound)
+
+    def size(self, path: str) -> int:
+        return self._files.get_file_info(self.native(path)).size or 0
+
+    def open(self, path: str) -> pa.NativeFile:
+        return self._files.open_input_file(self.native(path))
+
+    def read(self, path: str, offset: int, length: int) -> bytes:
+        with self.open(path) as file:
+            return bytes(file.read_at(length, offset))
+
+    def create(self, path: str) -> pa.NativeFile:
+        self._make_parent(path)
+        return self._files.open_output_stream(self.native(path), compression=None)
+
+    def _make_parent(self, path: str) -> None:
+        if self.is_local:
+            os.makedirs(os.path.dirname(self.native(path)), exist_ok=True)
+
+    def write(self, path: str, content: bytes) -> None:
+        # An object store shows an object only once it is whole.
+        draft = f"{path}.{uuid.uuid4().hex}.tmp" if self.is_local else path
+        try:
+            with self.create(draft) as file:
+                file.write(content)
+            if self.is_local:
+                self.move(draft, path)
+        finally:
+            if self.is_local:
+                self.delete(draft)
+
+    def move(self, source: str, target: str) -> None:
+        self._make_parent(target)
+        self._files.move(self.native(source), self.native(target))
+
+    def delete(self, path: str) -> None:
+        native = self.native(path)
+        found = self._files.get_file_info(native).type
+        if found == fs.FileType.Directory:
+            self._files.delete_dir(native)
+        elif found == fs.FileType.File:
+            self._files.delete_file(native)
+
+    def delete_if_empty(self, folder: str) -> None:
+        if self.is_local:
+            with suppress(OSError):
+                os.rmdir(self.native(folder))
+        elif not self.files_under(folder):
+            self.delete(folder)

@@ -1,0 +1,94 @@
+"""Holds intermediate results, so that each is computed once."""
+
+from __future__ import annotations
+
+import atexit
+import itertools
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from pyspark.sql import DataFrame
+
+from tgfd_spark.engine.locations import for_writing
+from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime
+from tgfd_spark.engine.server_storage import ServerStorage
+from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
+
+_SCRATCH = "tgfd-work"
+
+
+def union_all(frames: Sequence[DataFrame]) -> DataFrame:
+    """As a balanced tree: Connect cannot send a deeply nested plan."""
+    if len(frames) == 1:
+        return frames[0]
+    middle = len(frames) // 2
+    return union_all(frames[:middle]).union(union_all(frames[middle:]))
+
+
+class Workspace:
+    """Parquet in a folder that every task can reach; without a folder, Spark's local checkpoints."""
+
+    def __init__(self, runtime: Runtime, storage: WritableStorage | ServerStorage | None, folder: str) -> None:
+        self.runtime, self._storage, self._folder = runtime, storage, folder
+        self._numbers = itertools.count()
+
+    @classmethod
+    def open(cls, runtime: Runtime, work_dir: str | os.PathLike[str] | None) -> Workspace:
+        """A workspace of its own below `work_dir`, or in a temporary folder, that lasts until the process ends."""
+        if work_dir is not None:
+            storage, root = for_writing(runtime, os.fspath(work_dir), _SCRATCH)
+            workspace = cls(runtime, storage, join(root, _SCRATCH, uuid.uuid4().hex))
+            if isinstance(storage, ArrowStorage):
+                atexit.register(storage.delete_if_empty, join(root, _SCRATCH))
+                atexit.register(workspace.clear)
+            return workspace
+        if not runtime.is_one_machine:
+            return cls(runtime, None, "")
+        folder = tempfile.mkdtemp(prefix="tgfd-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        return cls(runtime, ArrowStorage(folder), "file:" + folder)
+
+    def new_folder(self) -> str:
+        return join(self._folder, str(next(self._numbers)))
+
+    def child(self) -> Workspace:
+        """A part of this workspace that can be cleared on its own."""
+        return Workspace(self.runtime, self._storage, self.new_folder())
+
+    def clear(self) -> None:
+        with suppress(*ENGINE_FAILURES):
+            if isinstance(self._storage, ServerStorage):
+                self._storage.empty(self._folder)
+            elif self._storage is not None:
+                self._storage.delete(self._folder)
+
+    def materialise(self, frame: DataFrame, partition_by: str | None = None) -> DataFrame:
+        """Computes `frame` now. `partition_by` names its last column, which is text."""
+        if self._storage is None:
+            return frame.localCheckpoint()
+        folder, schema = self.new_folder(), frame.schema
+        frame.write.parquet(self.runtime.write_location(folder), partitionBy=partition_by)
+        return self.runtime.spark.read.schema(schema).parquet(self.runtime.read_location(folder + "/"))
+
+    def import_text(self, names: Sequence[str], tables: Iterable[pa.Table]) -> DataFrame:
+        """Hands text columns that this process read over to the engine, a table at a time."""
+        runtime, folder = self.runtime, self.new_folder()
+        schema = pa.schema([(name, pa.string()) for name in names])
+        tables = itertools.chain(tables, [schema.empty_table()])
+        if self._storage is None:
+            return union_all([runtime.frame(table).localCheckpoint() for table in tables])
+        if isinstance(self._storage, ArrowStorage):
+            with self._storage.create(join(folder, "rows.parquet")) as file, pq.ParquetWriter(file, schema) as writer:
+                for table in tables:
+                    writer.write_table(table)
+        else:
+            for table in tables:
+                runtime.frame(table).write.parquet(runtime.write_location(folder), mode="append")
+        columns = ", ".join(f"{name} STRING" for name in names)
+        return runtime.spark.read.schema(columns).parquet(runtime.read_location(folder + "/"))

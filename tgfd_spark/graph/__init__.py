@@ -1,0 +1,1 @@
+"""Reading a temporal graph, its timeline, and folding its snapshots."""

@@ -1,0 +1,1 @@
+"""From a folded superstep to the matches of a pattern."""

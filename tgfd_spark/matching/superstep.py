@@ -1,0 +1,116 @@
+"""Matches patterns in one folded superstep, computing once what several of them share."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.graph.folding import Fold, fold
+from tgfd_spark.graph.survey import Survey
+from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.matching.conditions import Operand, all_of, condition_column
+from tgfd_spark.matching.joins import Relation, match_by_joins
+from tgfd_spark.matching.motifs import match_by_motif
+from tgfd_spark.planning.catalog import Catalog
+from tgfd_spark.planning.plan import MatchPlan, PathQuery, PlannedPath
+from tgfd_spark.planning.views import View
+from tgfd_spark.rules.literals import Term
+
+MATCHERS = {"join": match_by_joins, "motif": match_by_motif}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that identify a match: its vertices' ids, and the values that the rule reads."""
+
+    ids: dict[str, Operand]
+    operands: dict[Term, Operand]
+
+    @classmethod
+    def of(cls, plan: MatchPlan, catalog: Catalog) -> Layout:
+        id_type = catalog.vertices.columns["id"]
+        ids = {variable: Operand(f"id{index}", id_type) for index, variable in enumerate(plan.pattern.vertices)}
+        operands = {
+            term: ids[term.variable]
+            if term.attribute == "id" and term.variable in ids
+            else Operand(f"value{index}", catalog.type_of(term, plan.pattern))
+            for index, term in enumerate(plan.terms)
+        }
+        return cls(ids, operands)
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(operand.name for operand in (*self.ids.values(), *self.operands.values())))
+
+
+class Superstep:
+    def __init__(
+        self, source: Source, survey: Survey, step: int, plans: Sequence[MatchPlan], matcher: str, work: Workspace
+    ) -> None:
+        self._catalog, self._match_path = survey.catalog, MATCHERS[matcher]
+        path_uses = Counter(path.query for plan in plans for path in plan.paths)
+        view_uses = Counter(view for path in path_uses for view in path.views)
+        self._folds: dict[bool, Fold] = {}
+        for of_edges, table in ((False, source.vertices), (True, source.edges)):
+            if views := [view for view in view_uses if view.of_edges == of_edges]:
+                self._folds[of_edges] = fold(table, survey.bits(table, step), views, work)
+        self._views: dict[View, DataFrame] = {}
+        self._paths: dict[PathQuery, DataFrame] = {}
+        for view, uses in view_uses.items():
+            if uses > 1 and self._needs_grouping(view):
+                self._views[view] = work.materialise(self.view(view))
+        for path, uses in path_uses.items():
+            if uses > 1 and path.hops:
+                self._paths[path] = work.materialise(self._path(path))
+
+    def _needs_grouping(self, view: View) -> bool:
+        return not (view.directed and self._folds[view.of_edges].is_distinct(view))
+
+    def view(self, view: View) -> DataFrame:
+        """Each combination of key and attributes once, which makes every match that is built from views distinct."""
+        if view in self._views:
+            return self._views[view]
+        folded = self._folds[view.of_edges]
+        types = (self._catalog.edges if view.of_edges else self._catalog.vertices).columns
+        attributes = {name: f"a{index}" for index, name in enumerate(view.attributes)}
+        columns = {key: key for key in folded.keys} | attributes
+        operands = {Term("_", name): Operand(column, types[name]) for name, column in columns.items()}
+        rows = folded.select(view).where(all_of(condition_column(c, operands) for c in view.conditions))
+        if not view.directed:
+            rows = rows.union(rows.select("dst", "src", *attributes.values(), "mask"))
+        if self._needs_grouping(view):
+            rows = rows.groupBy(*folded.keys, *attributes.values()).agg(F.bit_or("mask").alias("mask"))
+        return rows
+
+    def _path(self, path: PathQuery) -> DataFrame:
+        if path in self._paths:
+            return self._paths[path]
+        pairs = itertools.combinations(range(len(path.vertices)), 2)
+        return self._match_path(path, self.view).where(all_of(F.expr(f"v{a} != v{b}") for a, b in pairs))
+
+    def _named(self, path: PlannedPath, layout: Layout) -> Relation:
+        sources = {layout.ids[variable].name: f"v{index}" for index, variable in enumerate(path.variables)}
+        owners = [(f"v{i}", variable, view) for i, (variable, view) in enumerate(zip(path.variables, path.query.vertices, strict=True))]
+        owners += [(f"e{i}", edge.name or "", hop.view) for i, (edge, hop) in enumerate(zip(path.edges, path.query.hops, strict=True))]
+        for owner, variable, view in owners:
+            for index, attribute in enumerate(view.attributes if view else ()):
+                sources[layout.operands[Term(variable, attribute)].name] = f"{owner}_{index}"
+        return Relation.of(self._path(path.query), sources)
+
+    def matches(self, plan: MatchPlan) -> DataFrame:
+        """The layout's columns, and `mask`."""
+        layout = Layout.of(plan, self._catalog)
+        joined = self._named(plan.paths[0], layout)
+        for path in plan.paths[1:]:
+            joined = joined.join(self._named(path, layout))
+        tests = [condition_column(condition, layout.operands) for condition in plan.after_joins]
+        for a, b in itertools.combinations(plan.pattern.vertices, 2):
+            if not any(a in path.variables and b in path.variables for path in plan.paths):
+                tests.append(layout.ids[a].column != layout.ids[b].column)
+        return joined.frame.where(all_of(tests)).select(*layout.names, "mask")

@@ -1,0 +1,1 @@
+"""From rules and statistics to a plan. No Spark."""

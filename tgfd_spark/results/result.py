@@ -1,0 +1,85 @@
+"""What a check gives back."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from pyspark.sql import DataFrame, Row
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from tgfd_spark.detection.clock import Clock
+from tgfd_spark.engine.runtime import Runtime
+from tgfd_spark.engine.workspace import union_all
+from tgfd_spark.results.output import OutputFolder
+from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
+from tgfd_spark.results.summary import Outcome, summarise
+
+VIOLATIONS = "violations"
+
+
+@dataclass(frozen=True)
+class Checked:
+    """Every rule's outcome."""
+
+    runtime: Runtime
+    clock: Clock
+    time_type: T.DataType
+    outcomes: Sequence[Outcome]
+    has_since: bool
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return summarise(self.outcomes, self.clock, self.has_since)
+
+    def _presented(self, outcome: Outcome, rows: DataFrame) -> DataFrame:
+        assert outcome.findings is not None
+        rows = outcome.findings.with_partners(rows)
+        return presented(rows, outcome.rule.name, outcome.findings.layout, self.clock, self.time_type)
+
+    def rows(self) -> DataFrame:
+        found = [self._presented(o, o.findings.rows) for o in self.outcomes if o.findings is not None and o.tallies]
+        return union_all(found or [no_rows(self.runtime.spark, self.time_type)])
+
+    def examples(self, outcome: Outcome) -> list[Row]:
+        """A violation from the first and from the last judged snapshot that has one."""
+        positions = [pos for pos in outcome.tallies if pos >= self.clock.first_judged]
+        if outcome.findings is None or not positions:
+            return []
+        rows, order = outcome.findings.rows, [F.col("broken").isNull(), *outcome.findings.layout.names]
+        firsts = [rows.where(f"pos = {pos}").orderBy(*order).limit(1) for pos in {min(positions), max(positions)}]
+        found = self._presented(outcome, union_all(firsts)).drop("t", "other_t").collect()
+        return sorted(found, key=lambda row: row.pos)
+
+    def publish(self, output: OutputFolder) -> None:
+        folders = {position: self.clock.timeline.text(position) for position in range(len(self.clock.timeline))}
+        rows = self.rows().select(*VIOLATION_COLUMNS[1:], "spelling", "pos")
+        output.publish(VIOLATIONS, rows, folders, self.summary)
+
+
+class Result:
+    """`summary` is what `summary.json` holds, as a dict; `violations` has a row for each violating match."""
+
+    def __init__(self, checked: Checked) -> None:
+        self._checked = checked
+        self.summary = checked.summary
+
+    @cached_property
+    def violations(self) -> DataFrame:
+        with self._checked.runtime.working():
+            return self._checked.rows().select(*VIOLATION_COLUMNS)
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Publishes `violations/` and `summary.json` in a folder, in place of an earlier result."""
+        runtime = self._checked.runtime
+        with runtime.working(), OutputFolder.open(runtime, os.fspath(path)) as output:
+            output.check_replaceable(VIOLATIONS, with_summary=True)
+            self._checked.publish(output)
+
+    def __repr__(self) -> str:
+        rules = ", ".join(f"{rule['name']}: {rule['status']}" for rule in self.summary["rules"])
+        return f"<Result {self.summary['status']} ({rules})>"

@@ -1,0 +1,182 @@
+"""Reads rule files, and gathers every problem in them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection as Keys
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from tgfd_spark.errors import Location, Problem, RuleError, in_file_order, suggest
+from tgfd_spark.rules.dependency import Dependency
+from tgfd_spark.rules.literals import Literal
+from tgfd_spark.rules.rule import Rule, collecting, parse_choice, parse_name
+from tgfd_spark.rules.syntax import Source, parse_literal, parse_pattern, parse_tolerance, parse_window
+from tgfd_spark.rules.window import Window
+from tgfd_spark.rules.yaml_tree import QUOTING_HINT, Collection, Tree, location_of, read_yaml
+from tgfd_spark.text_files import encoding_of, undecodable
+
+MAX_FILE_BYTES = 1 << 20
+
+_SCALAR_KEYS: dict[str, Callable[[Source], Any]] = {
+    "name": parse_name,
+    "description": lambda source: source.text,
+    "match": parse_pattern,
+    "within": parse_window,
+    "missing": partial(parse_choice, "missing"),
+    "severity": partial(parse_choice, "severity"),
+    "tolerate": parse_tolerance,
+}
+_RULE_KEYS = (*_SCALAR_KEYS, "if", "then")
+
+
+@dataclass
+class RuleFile:
+    """What a file held. `drafts` has the readable parts of every rule, so that the graph can be asked about them."""
+
+    rules: list[Rule] = field(default_factory=list)
+    drafts: list[Dependency] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+    _names: dict[str, Location] = field(default_factory=dict)
+
+    def valid_rules(self) -> list[Rule]:
+        if self.problems:
+            raise RuleError(*in_file_order(self.problems))
+        return self.rules
+
+    def _report(self, message: str, tree: Tree) -> None:
+        self.problems.append(Problem(message, location_of(tree)))
+
+    def _fields(self, mapping: Collection, known: Keys[str]) -> dict[str, Tree]:
+        own: dict[str, Tree] = {}
+        merged: dict[str, Tree] = {}
+        for key, value in mapping.pairs():
+            if not isinstance(key, Source):
+                self._report("a key must be plain text", key)
+            elif key.text == "<<" and isinstance(value, Collection) and value.is_mapping:
+                merged = self._fields(value, known) | merged
+            elif key.text not in known:
+                self._report(f"unknown key {key.text[:60]!r}{suggest(key.text, known)}", key)
+            elif key.text in own:
+                self._report(f"key {key.text!r} is given twice", key)
+            else:
+                own[key.text] = value
+        return merged | own
+
+    def _literals(self, key: str, tree: Tree | None) -> tuple[Literal, ...]:
+        if tree is None:
+            return ()
+        if isinstance(tree, Collection) and tree.is_mapping:
+            self._report(f"{key!r} takes a list of literals", tree)
+            return ()
+        items = tree.items if isinstance(tree, Collection) else [tree] if tree.text else []
+        if key == "then" and not items:
+            self._report("'then' needs at least one literal", tree)
+        in_brackets = isinstance(tree, Collection) and tree.is_flow
+        literals = []
+        for item in items:
+            if not isinstance(item, Source):
+                hint = QUOTING_HINT if in_brackets else "one that holds ': ' needs double quotes around it"
+                self._report(f"YAML does not read this literal as text; {hint}", item)
+                continue
+            try:
+                literals.append(parse_literal(item))
+            except RuleError as error:
+                if item.text.count("'") % 2 == 0:
+                    self.problems.extend(error.problems)
+                    continue
+                hint = QUOTING_HINT if in_brackets else "a literal that holds ' #' needs double quotes around it"
+                self.problems.append(Problem(f"{error.problems[0].message}; {hint}", error.problems[0].at))
+                if in_brackets:
+                    break  # the rest of the list is the other half of this literal
+        return tuple(literals)
+
+    def add_rule(self, tree: Tree) -> None:
+        if not (isinstance(tree, Collection) and tree.is_mapping):
+            self._report("a rule is a mapping with the keys name, match and then", tree)
+            return
+        problems_before = len(self.problems)
+        given = self._fields(tree, _RULE_KEYS)
+        for key in ("name", "match", "then"):
+            if key not in given:
+                self._report(f"this rule has no {key!r}", tree)
+        values: dict[str, Any] = {}
+        for key, parse in _SCALAR_KEYS.items():
+            if isinstance(value := given.get(key), Collection):
+                self._report(f"{key!r} takes text, not a list or a mapping", value)
+            elif value is not None:
+                values[key] = collecting(self.problems, parse, value)
+        if name := values.get("name"):
+            if name in self._names:
+                self._report(f"two rules are named {name!r}; the first is on line {self._names[name].line}", given["name"])
+            self._names.setdefault(name, location_of(given["name"]))
+        if_, then = self._literals("if", given.get("if")), self._literals("then", given.get("then"))
+        if values.get("match") is None:
+            return
+        # An unreadable window must not make the rule look like one that has none.
+        within = (values.get("within") or Window(0, 0)) if "within" in given else None
+        draft = Dependency(values["match"], within, if_, then, values.get("missing") or "differs")
+        self.drafts.append(draft)
+        self.problems.extend(draft.problems())
+        if len(self.problems) == problems_before:
+            self.rules.append(Rule(**values, if_=if_, then=then))
+
+    def add_document(self, tree: Tree | None, file: str) -> None:
+        if tree is None:
+            self.problems.append(Problem(f"{file}: the rule file is empty"))
+        elif not (isinstance(tree, Collection) and tree.is_mapping):
+            self._report("a rule file starts with 'rules:', followed by a list of rules", tree)
+        elif (rules := self._fields(tree, ["rules"]).get("rules")) is None:
+            self._report("the file has no 'rules:' list", tree)
+        elif isinstance(rules, Source) or rules.is_mapping or not rules.items:
+            self._report("'rules' takes a list of one or more rules, each starting with '- '", rules)
+        else:
+            for rule in rules.items:
+                self.add_rule(rule)
+
+
+def _refuse_if_large(size: int, file: str) -> None:
+    if size > MAX_FILE_BYTES:
+        raise RuleError(f"{file}: a rule file may be {MAX_FILE_BYTES >> 20} MiB at most")
+
+
+def read_rule_file(content: bytes, file: str) -> RuleFile:
+    """Raises only if no rule can be made out at all."""
+    _refuse_if_large(len(content), file)
+    encoding = encoding_of(content)
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError as error:
+        raise RuleError(undecodable(file, content.count(b"\n", 0, error.start) + 1, encoding)) from None
+    found = RuleFile()
+    found.add_document(read_yaml(text, file), file)
+    return found
+
+
+def read_local_rule_file(path: str) -> RuleFile:
+    try:
+        with open(path, "rb") as file:
+            content = file.read(MAX_FILE_BYTES + 1)
+    except OSError as error:
+        raise RuleError(f"{path}: cannot read the rule file: {error.strerror}") from None
+    return read_rule_file(content, path)
+
+
+def load_rules(path: str | os.PathLike[str]) -> list[Rule]:
+    """Reads a rule file. Raises `RuleError` with all of its problems."""
+    return read_local_rule_file(os.fspath(path)).valid_rules()
+
+
+def parse_rule(text: str) -> Rule:
+    _refuse_if_large(len(text), "<rule>")
+    tree, found = read_yaml(text, "<rule>"), RuleFile()
+    is_bare = isinstance(tree, Collection) and tree.is_mapping
+    if isinstance(tree, Collection) and is_bare and all(getattr(key, "text", "") != "rules" for key, _ in tree.pairs()):
+        found.add_rule(tree)
+    else:
+        found.add_document(tree, "<rule>")
+    rules = found.valid_rules()
+    if len(rules) > 1:
+        raise RuleError(f"expected one rule, found {len(rules)}; load_rules reads a file of several")
+    return rules[0]

@@ -1,0 +1,146 @@
+"""Graph patterns: paths as they were written, and the vertices and edges that they make."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from tgfd_spark.errors import Location, Problem
+
+MAX_EDGES = 32
+
+Direction = Literal["->", "<-", "-"]
+
+
+def quote_name(name: str) -> str:
+    return name if re.fullmatch(r"\w+", name) else "`" + name.replace("`", "``") + "`"
+
+
+def _inside(name: str | None, label: str | None) -> str:
+    written_name = "" if name is None else quote_name(name)
+    if label is None:
+        return written_name
+    return f"{written_name}:{'`_`' if label == '_' else quote_name(label)}"
+
+
+@dataclass(frozen=True)
+class Node:
+    """`(name:label)`. No label means any label."""
+
+    name: str | None
+    label: str | None
+    at: Location | None = field(default=None, compare=False, repr=False)
+    label_at: Location | None = field(default=None, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        return f"({_inside(self.name, self.label)})"
+
+
+@dataclass(frozen=True)
+class Link:
+    """`-[name:label]->`, in any of its directions."""
+
+    name: str | None
+    label: str | None
+    direction: Direction
+    at: Location | None = field(default=None, compare=False, repr=False)
+    label_at: Location | None = field(default=None, compare=False, repr=False)
+
+    def __str__(self) -> str:
+        before, after = {"->": ("-", "->"), "<-": ("<-", "-"), "-": ("-", "-")}[self.direction]
+        return f"{before}[{_inside(self.name, self.label)}]{after}"
+
+
+@dataclass(frozen=True)
+class Path:
+    nodes: tuple[Node, ...]
+    links: tuple[Link, ...]
+
+    def __str__(self) -> str:
+        return str(self.nodes[0]) + "".join(f"{a}{b}" for a, b in zip(self.links, self.nodes[1:], strict=True))
+
+
+@dataclass(frozen=True)
+class Edge:
+    src: str
+    dst: str
+    label: str | None
+    name: str | None
+    directed: bool
+
+    @property
+    def ends(self) -> frozenset[str]:
+        return frozenset((self.src, self.dst))
+
+
+@dataclass(frozen=True)
+class Pattern:
+    paths: tuple[Path, ...]
+
+    def __str__(self) -> str:
+        return ", ".join(map(str, self.paths))
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [node for path in self.paths for node in path.nodes]
+
+    @property
+    def links(self) -> list[Link]:
+        return [link for path in self.paths for link in path.links]
+
+    @cached_property
+    def _variables(self) -> list[list[str]]:
+        """The variable of each node, path by path; unnamed ones are `_1`, `_2`, ..."""
+        taken = {node.name for node in self.nodes} | {link.name for link in self.links}
+        fresh = (name for name in (f"_{n}" for n in itertools.count(1)) if name not in taken)
+        return [[node.name or next(fresh) for node in path.nodes] for path in self.paths]
+
+    def _named_nodes(self) -> Iterator[tuple[str, Node]]:
+        return zip(itertools.chain(*self._variables), self.nodes, strict=True)
+
+    @cached_property
+    def vertices(self) -> dict[str, str | None]:
+        """Each vertex variable and its label, in order of appearance."""
+        labels: dict[str, str | None] = {}
+        for variable, node in self._named_nodes():
+            labels[variable] = labels.get(variable) or node.label
+        return labels
+
+    @cached_property
+    def edges(self) -> tuple[Edge, ...]:
+        edges = []
+        for path, variables in zip(self.paths, self._variables, strict=True):
+            for link, (left, right) in zip(path.links, itertools.pairwise(variables), strict=True):
+                src, dst = (right, left) if link.direction == "<-" else (left, right)
+                edges.append(Edge(src, dst, link.label, link.name, link.direction != "-"))
+        return tuple(edges)
+
+    @cached_property
+    def edge_names(self) -> list[str]:
+        return [edge.name for edge in self.edges if edge.name is not None]
+
+    def problems(self) -> Iterator[Problem]:
+        names: set[str] = set()
+        for link in self.links:
+            if link.name in self.vertices:
+                yield Problem(f"{link.name!r} names both a vertex and an edge", link.at)
+            elif link.name in names:
+                yield Problem(f"{link.name!r} names two edges", link.at)
+            elif link.name is not None:
+                names.add(link.name)
+        for variable, node in self._named_nodes():
+            if node.label not in (None, self.vertices[variable]):
+                labels = f"{self.vertices[variable]!r} and {node.label!r}"
+                yield Problem(f"variable {variable!r} has two labels, {labels}", node.label_at)
+        first = next(iter(self.vertices))
+        reached = {first}
+        for _ in self.edges:
+            reached.update(*(edge.ends for edge in self.edges if edge.ends & reached))
+        for variable, node in self._named_nodes():
+            if variable not in reached:
+                yield Problem(f"the pattern is not connected: no path joins {variable!r} to {first!r}", node.at)
+                break
