@@ -23,7 +23,10 @@ QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        runtimes = {*item.fixturenames, *map(str, getattr(item, "callspec", None) and item.callspec.params.values() or ())}
+        runtimes = {
+            *item.fixturenames,
+            *map(str, (getattr(item, "callspec", None) and item.callspec.params.values()) or ()),
+        }
         if runtimes & {"classic", "connect", "connect_server", "java"}:
             item.add_marker(pytest.mark.spark)
 

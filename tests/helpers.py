@@ -47,7 +47,9 @@ def clean_environment(**added):
 
 def run_tgfd(*arguments, cwd=None, **environment):
     command = [sys.executable, "-m", "tgfd_spark", *map(str, arguments)]
-    return subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=clean_environment(**environment), timeout=600)
+    return subprocess.run(
+        command, capture_output=True, text=True, cwd=cwd, env=clean_environment(**environment), timeout=600
+    )
 
 
 def free_port():

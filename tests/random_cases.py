@@ -3,28 +3,34 @@
 import csv
 import json
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from tests.oracle import Spec, terms_of, text
+from tests.oracle import Spec, brute_force, terms_of, text
 
 BIG = 2**53
 COLUMNS = {
-    "s": (pa.string(), ["100", "100.0", "007", "7", "abc", "B", "é", "1e2", " 7", "it's\\", str(BIG), str(BIG + 1)]),
+    "s": (
+        pa.string(),
+        ["100", "100.0", "007", "7", "abc", "B", "é", "1e2", " 7", "it's\\", str(BIG), str(BIG + 1), str(-BIG - 1)],
+    ),
     "a b.c": (pa.string(), ["x", "y", "7", "-3", "10"]),
     "n": (pa.int64(), [7, 100, -3, 0, BIG, BIG + 1]),
     "f": (pa.float64(), [7.0, 0.1, 100.0, -0.0, 0.0, 1e10, 1.5e20, 2e-7]),
     "m": (pa.decimal128(20, 8), [Decimal(v).quantize(Decimal("1e-8")) for v in ("7", "0.1", "0", "100")]),
     "b": (pa.bool_(), [True, False]),
     "d": (pa.date32(), [date(2024, 3, 10), date(1969, 12, 31), date(2024, 2, 29)]),
-    "ts": (pa.timestamp("us"), [datetime(2024, 3, 10), datetime(2024, 3, 10, 2, 30), datetime(1969, 12, 31, 1, 2, 3, 400)]),
+    "ts": (
+        pa.timestamp("us"),
+        [datetime(2024, 3, 10), datetime(2024, 3, 10, 2, 30), datetime(1969, 12, 31, 1, 2, 3, 400)],
+    ),
 }
 EDGE_COLUMNS = ["s", "n"]
-NUMBERS = [Decimal(v) for v in ("7", "100", "1e2", "0.1", "-3", "0", "7.5", str(BIG + 1), "1e30")]
+NUMBERS = [Decimal(v) for v in ("7", "100", "1e2", "0.1", "-3", "0", "7.5", str(BIG + 1), str(-BIG), "1e30")]
 QUOTED = {"n": ["007", "100"], "f": ["0.1", "7"], "m": ["0.10", "7"], "b": ["true", "false"], "d": ["2024-02-29"], "ts": ["2024-03-10 02:30:00", "2024-03-10"]}  # fmt: skip
 LABELS, EDGE_LABELS = ["A", "a", "no"], ["r", "it's"]
 
@@ -115,10 +121,14 @@ def _times(rng, kind, count):
     if kind == "integer":
         return sorted(rng.sample(range(-3, 2 * count), count))
     if kind == "date":
-        month_ends = [date(2023 + m // 12, m % 12 + 1, 1) - timedelta(days=back) for m in range(count + 9) for back in range(4)]
+        month_ends = [
+            date(2023 + m // 12, m % 12 + 1, 1) - timedelta(days=back) for m in range(count + 9) for back in range(4)
+        ]
         return sorted(rng.sample(month_ends, count))
     # Around the hour that New York skips, or around month ends, where a step back is not monotone.
-    near = [datetime(2024, 3, 10) + timedelta(minutes=30 * n, microseconds=500 * (n % 5 == 4)) for n in range(2 * count)]
+    near = [
+        datetime(2024, 3, 10) + timedelta(minutes=30 * n, microseconds=500 * (n % 5 == 4)) for n in range(2 * count)
+    ]
     ends = [datetime(2024, m, d, h) for m, d in ((1, 31), (2, 28), (2, 29), (3, 30), (3, 31)) for h in (1, 12, 23)]
     return sorted(rng.sample(ends if count < 10 and rng.random() < 0.5 else near, count))
 
@@ -201,7 +211,9 @@ def random_case(seed, rule_count=6):
     form = ["frames", "layout", "csv", "file"][seed % 4]
     count = rng.choice([66, 131]) if seed % 5 == 0 else rng.randint(1, 7)
     ids = rng.choice([[1, 2, 10, -4, BIG + 1], ["1", "01", "p q", "é", "Z"]])[: 3 if count > 64 else 5]
-    pools = {name: [*rng.sample(values, 2), rng.choice([*values, None, None, None])] for name, (_, values) in COLUMNS.items()}
+    pools = {
+        name: [*rng.sample(values, 2), rng.choice([*values, None, None, None])] for name, (_, values) in COLUMNS.items()
+    }
 
     def attributes(names):
         return {name: rng.choices(pools[name], [3, 1, 1])[0] for name in names}
@@ -210,22 +222,37 @@ def random_case(seed, rule_count=6):
         return {"id": id_, "label": rng.choices([*LABELS, None], [6, 3, 1, 0.3])[0], **attributes(COLUMNS)}
 
     def edge():
-        return {"src": rng.choice(ids), "dst": rng.choice(ids), "label": rng.choice(EDGE_LABELS), **attributes(EDGE_COLUMNS)}
+        return {
+            "src": rng.choice(ids),
+            "dst": rng.choice(ids),
+            "label": rng.choice(EDGE_LABELS),
+            **attributes(EDGE_COLUMNS),
+        }
 
     live_vertices = [vertex(id_) for id_ in (*ids, rng.choice(ids))]
     live_edges = [edge() for _ in range(4 if count > 64 else 16)]
     times, vertices, edges = _times(rng, kind, count), [], []
     for t in times:
-        live_vertices = [v | attributes(rng.sample(list(COLUMNS), 3)) if rng.random() < 0.25 else v for v in live_vertices]
+        live_vertices = [
+            v | attributes(rng.sample(list(COLUMNS), 3)) if rng.random() < 0.25 else v for v in live_vertices
+        ]
         live_edges = [edge() if rng.random() < 0.15 else e for e in live_edges]
         present = [v for v in live_vertices if rng.random() < 0.9] or live_vertices
         vertices += [{"t": t, **v} for v in (*present, present[0])]
         edges += [{"t": t, **e} for e in (*live_edges, live_edges[0])]
     rng.shuffle(vertices)
     if form == "csv":
-        vertices, edges = ([{k: v if k == "t" else text(v) for k, v in row.items()} for row in rows] for rows in (vertices, edges))
+        vertices, edges = (
+            [{k: v if k == "t" else text(v) for k, v in row.items()} for row in rows] for rows in (vertices, edges)
+        )
     case = Case(vertices, edges, [], form, rng.choice([None, None, rng.choice(times)]))
-    case.specs = [_spec(rng, f"rule{index}", case, kind, count) for index in range(rule_count)]
+    early = [[row for row in rows if row["t"] in times[:7]] for rows in (vertices, edges)]
+    while len(case.specs) < rule_count:
+        spec = _spec(rng, f"rule{len(case.specs)}", case, kind, count)
+        # Most random rules find nothing, and would prove little.
+        trial = replace(spec, within=(0, None, None)) if count > 64 and spec.within else spec
+        if rng.random() < 0.08 or brute_force(*early, trial).conflicts:
+            case.specs.append(spec)
     return case
 
 
@@ -234,10 +261,14 @@ def features_of(case):
     found = {case.form, type(case.vertices[0]["t"]).__name__, f"{type(case.vertices[0]['id']).__name__} ids"}
     found |= {"supersteps"} if len({v["t"] for v in case.vertices}) > 64 else set()
     for spec in case.specs:
-        found |= {f"{side} {literal[0]}" for side, literals in (("if", spec.if_), ("then", spec.then)) for literal in literals}
+        found |= {
+            f"{side} {literal[0]}" for side, literals in (("if", spec.if_), ("then", spec.then)) for literal in literals
+        }
         found |= {spec.missing, spec.within[2] or "no unit" if spec.within else "plain"}
         found |= {"self-loop" for edge in spec.edges if edge[0] == edge[1]}
         found |= {"undirected" for edge in spec.edges if not edge[4]}
-        found |= {"cycle"} if len({frozenset(e[:2]) for e in spec.edges if e[0] != e[1]}) >= len(spec.vertices) else set()
+        found |= (
+            {"cycle"} if len({frozenset(e[:2]) for e in spec.edges if e[0] != e[1]}) >= len(spec.vertices) else set()
+        )
         found |= {"edge attribute" for lit in spec.if_ + spec.then for term in terms_of(lit) if term[0][0] == "e"}
     return found

@@ -6,13 +6,17 @@ from tests.oracle import brute_force
 from tests.random_cases import features_of, random_case
 
 SEEDS = range(40)
-SPARK_SEEDS = [(1, "motif"), (2, "motif"), (4, "motif"), (7, "motif"), (20, "motif"), (8, "join")]
-CONNECT_SEEDS = [5, 6, 11]
+SPARK_SEEDS = [(2, "motif"), (4, "motif"), (9, "motif"), (19, "motif"), (20, "motif"), (8, "join")]
+CONNECT_SEEDS = [6, 9, 12]
 
 
 def checked(case, spark, seed, tmp_path, **options):
-    with settings(spark, ansi=str(seed % 2 == 0).lower(), zone=["UTC", "America/New_York", "Asia/Kolkata"][seed // 2 % 3]):
-        result = tgfd.check(graph_of(case, spark, tmp_path / "graph"), rules_of(case, tmp_path), since=case.since, **options)
+    with settings(
+        spark, ansi=str(seed % 2 == 0).lower(), zone=["UTC", "America/New_York", "Asia/Kolkata"][seed // 2 % 3]
+    ):
+        result = tgfd.check(
+            graph_of(case, spark, tmp_path / "graph"), rules_of(case, tmp_path), since=case.since, **options
+        )
         return result.summary, rows_of(result.violations)
 
 
@@ -47,7 +51,9 @@ def test_the_seeds_reach_every_feature_with_violations():
         statuses |= {outcome.summary["status"] for outcome in outcomes}
         case.specs = [spec for spec, outcome in zip(case.specs, outcomes, strict=True) if outcome.conflicts]
         found |= features_of(case)
-    literals = {f"{side} {form}" for side in ("if", "then") for form in ("same", "other", "const", "terms", "in", "has")}
+    literals = {
+        f"{side} {form}" for side in ("if", "then") for form in ("same", "other", "const", "terms", "in", "has")
+    }
     units = {"no unit", "plain", "seconds", "minutes", "hours", "days", "weeks", "months", "years", "snapshots"}
     graphs = {"frames", "layout", "csv", "file", "int", "date", "datetime", "int ids", "str ids", "supersteps"}
     assert literals | units | graphs | {"skip", "self-loop", "undirected", "cycle", "edge attribute"} <= found
@@ -73,7 +79,7 @@ def test_pairs_on_spark(classic, tmp_path):
         assert_pairs_agree(case, spec, rows_of(tgfd.pairs(graph, rule)))
 
 
-@pytest.mark.parametrize("seed", [201, 202, 203, 205])
+@pytest.mark.parametrize("seed", [207, 208, 209, 210])
 def test_a_row_depends_on_no_later_snapshot(embedded, seed, tmp_path):
     case = random_case(seed)
     times = sorted({vertex["t"] for vertex in case.vertices})

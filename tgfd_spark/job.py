@@ -163,6 +163,8 @@ class Job:
         if rule in self.plans:
             layout = Layout.of(self.plans[rule], self.survey.catalog)
             if findings := detect(self._match(work)[1][rule], rule, layout, self.clock, work, work):
-                rows = violating_pairs(findings, rule, self.clock, limit).selectExpr("*", "1L AS conflicts", "0 AS side")
+                rows = violating_pairs(findings, rule, self.clock, limit).selectExpr(
+                    "*", "1L AS conflicts", "0 AS side"
+                )
                 return presented(rows, rule.name, layout, self.clock, self.survey.time_type)
         return no_rows(self.runtime.spark, self.survey.time_type)

@@ -52,11 +52,15 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, does: str, reads_graph: bool = True) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=does, description=does, epilog=_EXIT_STATUS, allow_abbrev=False)
         engine = sub.add_argument_group("engine")
-        engine.add_argument("--engine", type=_engine, default="embedded", help="embedded (default), spark, or sc://host:port")
+        engine.add_argument(
+            "--engine", type=_engine, default="embedded", help="embedded (default), spark, or sc://host:port"
+        )
         engine.add_argument("--matcher", choices=["motif", "join"], help="default: motif on Spark, join elsewhere")
         if reads_graph:
             engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")
-            engine.add_argument("--work-dir", metavar="DIR", help="for intermediate results; all executors must reach it")
+            engine.add_argument(
+                "--work-dir", metavar="DIR", help="for intermediate results; all executors must reach it"
+            )
             sub.add_argument("rules", metavar="RULES", help="a YAML rule file")
             sub.add_argument("graph", metavar="GRAPH", help="a folder with vertices and edges, as Parquet or CSV")
             sub.add_argument("--until", metavar="T", help="ignore the snapshots after T")
@@ -73,7 +77,9 @@ def parser() -> argparse.ArgumentParser:
     command("demo", "write a small example to ./tgfd-demo and check it", reads_graph=False)
     check = command("check", "check rules on a graph")
     check.add_argument("--out", required=True, metavar="DIR", help="where violations/ and summary.json go")
-    check.add_argument("--since", metavar="T", help="judge only the snapshots from T on; earlier ones serve as partners")
+    check.add_argument(
+        "--since", metavar="T", help="judge only the snapshots from T on; earlier ones serve as partners"
+    )
     check.add_argument("--exit-zero", action="store_true", help="exit with 0 even if a rule fails")
     command("explain", "show how rules would be matched")
     pairs = command("pairs", "list one rule's violating pairs")

@@ -128,7 +128,9 @@ def check(arguments: Namespace) -> Reply:
         checked = run.job.check(run.work)
         outcomes = [] if arguments.json else checked.outcomes
         found = run.job.each(checked.examples, outcomes)
-        examples = {o.rule.name: [describe(o.rule, row) for row in rows] for o, rows in zip(outcomes, found, strict=True)}
+        examples = {
+            o.rule.name: [describe(o.rule, row) for row in rows] for o, rows in zip(outcomes, found, strict=True)
+        }
         logger.info("writing the result")
         checked.publish(run.output)
     summary = checked.summary
@@ -166,7 +168,9 @@ def pairs(arguments: Namespace) -> Reply:
 
     def show() -> None:
         show_examples([describe(rule, row) for row in shown])
-        print(f"{len(shown):,} violating pair(s)" + "; there are more: raise --limit, or use --out" * (len(found) > limit))
+        print(
+            f"{len(shown):,} violating pair(s)" + "; there are more: raise --limit, or use --out" * (len(found) > limit)
+        )
 
     return Reply({"rule": rule.name, "pairs": data, "more": len(found) > limit}, show)
 

@@ -25,7 +25,9 @@ class Clock:
     def _bits(self) -> DataFrame:
         positions = list(range(len(self.timeline)))
         return self._runtime.lookup(
-            pos=positions, of_step=[pos // STEP for pos in positions], bit=[signed(1 << pos % STEP) for pos in positions]
+            pos=positions,
+            of_step=[pos // STEP for pos in positions],
+            bit=[signed(1 << pos % STEP) for pos in positions],
         )
 
     @cached_property
@@ -39,7 +41,9 @@ class Clock:
     def judged_mask(self) -> Column:
         """A row's mask without the snapshots that are not judged."""
         step, bit = divmod(self.first_judged, STEP)
-        return F.expr(f"CASE WHEN step > {step} THEN mask WHEN step = {step} THEN mask & shiftleft(-1L, {bit}) ELSE 0L END")
+        return F.expr(
+            f"CASE WHEN step > {step} THEN mask WHEN step = {step} THEN mask & shiftleft(-1L, {bit}) ELSE 0L END"
+        )
 
     def unfold(self, rows: DataFrame) -> DataFrame:
         """A row for each snapshot in the mask, with its `pos`."""

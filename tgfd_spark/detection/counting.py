@@ -31,14 +31,19 @@ class Cells:
         classes = unfolded.groupBy("g", "y", "side", "bad", "pos").agg(F.count("*").alias("n"), F.min("r").alias("r"))
         classes = work.materialise(classes)
         groups = classes.groupBy("g", "side", "pos").agg(
-            F.sum("n").alias("n"), F.min("y").alias("lowest_y"), F.min("r").alias("lowest_r"), F.max("r").alias("highest_r")
+            F.sum("n").alias("n"),
+            F.min("y").alias("lowest_y"),
+            F.min("r").alias("lowest_r"),
+            F.max("r").alias("highest_r"),
         )
         return cls(classes, work.materialise(groups))
 
 
 def _planes(cells: DataFrame, key: str, count: int) -> DataFrame:
     planes = (F.expr(f"bit_or((shiftright(n, {k}) & 1L) * {BIT_OF_POS}) AS {key}_plane{k}") for k in range(count))
-    keys = (F.expr(f"{source} AS {key}_{name}") for name, source in (("key", key), ("side", "side"), ("step", STEP_OF_POS)))
+    keys = (
+        F.expr(f"{source} AS {key}_{name}") for name, source in (("key", key), ("side", "side"), ("step", STEP_OF_POS))
+    )
     return cells.groupBy(*keys).agg(*planes)
 
 
@@ -56,7 +61,9 @@ def verdicts(cells: Cells, largest: int, far_side: str, reach: Sequence[range], 
         return f"coalesce(y_plane{k}, 0L)"
 
     def conflicts_in(mask: str) -> str:
-        return " + ".join(f"(bit_count(g_plane{k} & {mask}) - bit_count({own(k)} & {mask})) * {1 << k}L" for k in planes)
+        return " + ".join(
+            f"(bit_count(g_plane{k} & {mask}) - bit_count({own(k)} & {mask})) * {1 << k}L" for k in planes
+        )
 
     differing = " | ".join(f"(g_plane{k} ^ {own(k)})" for k in planes)
     found = (
@@ -80,7 +87,9 @@ def verdicts(cells: Cells, largest: int, far_side: str, reach: Sequence[range], 
         "g AS far_g", "side AS far_side", "pos AS far_pos", "lowest_y", "lowest_r", "highest_r"
     )
     # That snapshot holds another class than ours; if the lowest is ours, the highest is not.
-    return found.join(partners, F.expr(f"g = far_g AND {far_side} = far_side AND other_pos = far_pos"), "inner").selectExpr(
+    return found.join(
+        partners, F.expr(f"g = far_g AND {far_side} = far_side AND other_pos = far_pos"), "inner"
+    ).selectExpr(
         *("g", "y", "side", "bad", "pos", "conflicts", "at_once", "other_pos"),
         "IF(bad OR lowest_y != y, lowest_r, highest_r) AS other_r",
     )

@@ -57,11 +57,12 @@ def _common_keys(first: Operand, second: Operand, in_then: bool) -> list[_Sides]
     a, b = first.number, second.number
     keys = [(a.rounded, b.rounded)]
     if Kind.FLOAT not in (first.type.kind, second.type.kind):
-        assert a.digits is not None and b.digits is not None
-        keys.append((F.coalesce(a.digits, F.lit("")), F.coalesce(b.digits, F.lit(""))))
+        keys.append((a.lost_digits, b.lost_digits))
     if in_then:
         # What is there but is no number equals nothing, not even an absent value.
-        is_junk = [operand.column.isNotNull() & number.rounded.isNull() for operand, number in ((first, a), (second, b))]
+        is_junk = [
+            operand.column.isNotNull() & number.rounded.isNull() for operand, number in ((first, a), (second, b))
+        ]
         keys.append((F.when(is_junk[0], 1), F.when(is_junk[1], 2)))
     return keys
 

@@ -83,7 +83,11 @@ def detect(
     if rule.within is None:
         broken = matches.withColumn("broken", first_broken(rule, layout)).where("broken IS NOT NULL")
         counts = (f"1L AS {name}" for name in ("conflicts", "at_once", "alone"))
-        return Findings(layout, clock.unfold(kept.materialise(broken)).selectExpr("*", *counts, "pos AS other_pos", "0 AS side"), None)
+        return Findings(
+            layout,
+            clock.unfold(kept.materialise(broken)).selectExpr("*", *counts, "pos AS other_pos", "0 AS side"),
+            None,
+        )
     entries = entries_of(matches, rule, layout)
     buckets = _BUCKETS_PER_CORE * kept.runtime.cores
     suspects = kept.materialise(numbered(in_mixed_groups(entries), entries, layout, buckets))
@@ -96,7 +100,9 @@ def detect(
         *("y AS of_y", "side AS of_side", f"{STEP_OF_POS} AS of_step", f"{BIT_OF_POS} AS bit"),
         *("pos", "conflicts", "at_once", "other_pos", "other_r"),
     )
-    rows = suspects.join(by_class, F.expr("y = of_y AND side = of_side AND step = of_step AND (mask & bit) != 0"), "inner")
+    rows = suspects.join(
+        by_class, F.expr("y = of_y AND side = of_side AND step = of_step AND (mask & bit) != 0"), "inner"
+    )
     rows = rows.withColumn("alone", F.expr("IF(alone, 1L, 0L)" if rule.within.shortest == 0 else "0L"))
     if rule.is_ordered:
         rows = kept.materialise(_one_row_per_match(rows, layout.names))

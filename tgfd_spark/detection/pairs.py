@@ -41,4 +41,6 @@ def violating_pairs(findings: Findings, rule: Dependency, clock: Clock, limit: i
     condition = f"other_y = far_y AND other_side = far_side AND other_pos = far_pos AND {once}"
     pairs = limited(pairs.join(far, F.expr(condition), "inner"))
     swapped = both[len(both) // 2 :] + both[: len(both) // 2]
-    return pairs.selectExpr(*(f"IF(side = 0, {name}, {twin}) AS {name}" for name, twin in zip(both, swapped, strict=True)))
+    return pairs.selectExpr(
+        *(f"IF(side = 0, {name}, {twin}) AS {name}" for name, twin in zip(both, swapped, strict=True))
+    )

@@ -24,7 +24,9 @@ def numbered(suspects: DataFrame, entries: Entries, layout: Layout, buckets: int
 
     Within a group, the numbers follow the order of the values, which is what makes a partner the same in every run.
     """
-    rows = suspects.selectExpr("*", f"pmod(xxhash64({', '.join(entries.x)}), {buckets}) AS bucket", "broken IS NOT NULL AS bad")
+    rows = suspects.selectExpr(
+        "*", f"pmod(xxhash64({', '.join(entries.x)}), {buckets}) AS bucket", "broken IS NOT NULL AS bad"
+    )
     class_key = [*entries.x, "bad", *entries.y]
     # The longest order comes first, so that one sort serves all three.
     for name, rank, order in (

@@ -19,7 +19,9 @@ _FIRST_LOOK = 20_000
 
 
 def _meet_across_snapshots(entries: Entries, reach: Sequence[range], clock: Clock) -> bool:
-    earlier = [range(r.start, min(r.stop, pos)) if pos >= clock.first_judged else range(0) for pos, r in enumerate(reach)]
+    earlier = [
+        range(r.start, min(r.stop, pos)) if pos >= clock.first_judged else range(0) for pos, r in enumerate(reach)
+    ]
     if not any(earlier):
         return False
     present = entries.rows.groupBy(*entries.x, "side", "step").agg(F.bit_or("mask").alias("mask"))

@@ -18,11 +18,16 @@ import pyspark
 from pyspark.find_spark_home import _find_spark_home
 from pyspark.sql import SparkSession
 
-from tgfd_spark.engine.runtime import CONNECT_MODE, ENGINE_FAILURES, first_lines, logger
+from tgfd_spark.engine.runtime import CONNECT_MODE, ENGINE_FAILURES, NO_CALL_SITES, first_lines, logger
 from tgfd_spark.errors import EngineError
 
 _PACKAGES = "spark.jars.packages"
-_FLAGS = {"--master": "spark.master", "--packages": _PACKAGES, "--jars": "spark.jars", "--driver-memory": "spark.driver.memory"}
+_FLAGS = {
+    "--master": "spark.master",
+    "--packages": _PACKAGES,
+    "--jars": "spark.jars",
+    "--driver-memory": "spark.driver.memory",
+}
 
 
 def _spark_home() -> Path:
@@ -93,7 +98,9 @@ def _output_to(log: IO[bytes]) -> Iterator[None]:
 def _launch(settings: dict[str, str], packages: str | None, verbose: bool) -> SparkSession:
     own_arguments = os.environ.get("PYSPARK_SUBMIT_ARGS")
     words = [word for word in shlex.split(own_arguments or "") if word != "pyspark-shell"]
-    os.environ["PYSPARK_SUBMIT_ARGS"] = shlex.join([*words, *(["--packages", packages] if packages else []), "pyspark-shell"])
+    os.environ["PYSPARK_SUBMIT_ARGS"] = shlex.join(
+        [*words, *(["--packages", packages] if packages else []), "pyspark-shell"]
+    )
     with nullcontext(sys.stderr.buffer) if verbose else tempfile.TemporaryFile() as log:
         try:
             with _output_to(log):
@@ -112,11 +119,7 @@ def _launch(settings: dict[str, str], packages: str | None, verbose: bool) -> Sp
 
 def classic_session(want_graphframes: bool, verbose: bool) -> SparkSession:
     os.environ.pop(CONNECT_MODE, None)
-    settings = {
-        "spark.ui.showConsoleProgress": "false",
-        # Recording each expression's Python call site costs more than building it.
-        "spark.python.sql.dataFrameDebugging.enabled": "false",
-    }
+    settings = {"spark.ui.showConsoleProgress": "false", **NO_CALL_SITES}
     if "PYSPARK_GATEWAY_PORT" in os.environ:
         # Under spark-submit the JVM is already up, with the user's jars and settings.
         quiet = {} if verbose else {"spark.log.level": "ERROR"}

@@ -22,6 +22,8 @@ from pyspark.sql import types as T
 from tgfd_spark.errors import EngineError, InputError
 
 CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
+# Recording each expression's Python call site costs more than building it.
+NO_CALL_SITES = {"spark.python.sql.dataFrameDebugging.enabled": "false"}
 ENGINE_FAILURES = (PySparkException, Py4JError, OSError, MemoryError)
 
 logger = logging.getLogger("tgfd_spark")
@@ -119,6 +121,17 @@ class Runtime:
         types = {pa.string(): T.StringType(), pa.int64(): T.LongType()}
         schema = T.StructType([T.StructField(field.name, types[field.type]) for field in table.schema])
         return self.spark.createDataFrame(table, schema)
+
+    def checkpoint(self, frame: DataFrame) -> DataFrame:
+        active = getattr(type(self.spark), "_active_session", None) if self.is_connect else None
+        if active is None:
+            return frame.localCheckpoint()
+        # The Connect client ties the result to the thread's active session, not to the frame's.
+        before, active.session = getattr(active, "session", None), self.spark
+        try:
+            return frame.localCheckpoint()
+        finally:
+            active.session = before
 
     def lookup(self, **columns: list[int] | list[str]) -> DataFrame:
         """A small table to join against."""

@@ -38,7 +38,11 @@ class ServerStorage(Storage):
         # The server alone knows what a relative path is relative to, so cut at the folder's own name.
         folder = f"/{posixpath.basename(path.rstrip('/'))}/"
         found = self.full_names(path) or []
-        return [""] if len(found) == 1 and found[0].endswith(folder[:-1]) else [name.rpartition(folder)[2] for name in found]
+        return (
+            [""]
+            if len(found) == 1 and found[0].endswith(folder[:-1])
+            else [name.rpartition(folder)[2] for name in found]
+        )
 
     def exists(self, path: str) -> bool:
         return self.full_names(path) is not None

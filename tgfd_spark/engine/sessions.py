@@ -56,8 +56,11 @@ def _new_session(address: str, direct: bool) -> SparkSession:
 
 def session() -> SparkSession:
     """A new session on the embedded engine, which runs inside this process and needs no Java."""
+    from tgfd_spark.engine.runtime import NO_CALL_SITES
+
     spark = _new_session(_embedded_address(), direct=True)
-    spark.conf.set("spark.sql.session.timeZone", "UTC")
+    for key, value in {"spark.sql.session.timeZone": "UTC", **NO_CALL_SITES}.items():
+        spark.conf.set(key, value)
     atexit.register(spark.stop)
     return spark
 
@@ -79,7 +82,11 @@ def connect(address: str) -> SparkSession:
         spark.version  # noqa: B018
     except PySparkException as error:
         spark.client.close()
-        reason = "no server answers" if "RETRIES_EXCEEDED" in str(error) or "UNAVAILABLE" in str(error) else first_lines(error)
+        reason = (
+            "no server answers"
+            if "RETRIES_EXCEEDED" in str(error) or "UNAVAILABLE" in str(error)
+            else first_lines(error)
+        )
         raise EngineError(f"cannot connect to {shown}: {reason}") from error
     spark.client.set_retry_policies([DefaultPolicy(max_retries=7, max_backoff=20_000)])
     return spark

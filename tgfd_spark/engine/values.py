@@ -81,7 +81,7 @@ def spark_type_of(arrow: pa.DataType) -> T.DataType | None:
         return T.LongType()
     if pa.types.is_date(arrow):
         return T.DateType()
-    if pa.types.is_decimal(arrow) and arrow.precision > 38 or pa.types.is_time(arrow) or pa.types.is_duration(arrow):
+    if (pa.types.is_decimal(arrow) and arrow.precision > 38) or pa.types.is_time(arrow) or pa.types.is_duration(arrow):
         return None
     try:
         return from_arrow_type(arrow, prefer_timestamp_ntz=True)

@@ -71,7 +71,7 @@ class Workspace:
     def materialise(self, frame: DataFrame, partition_by: str | None = None) -> DataFrame:
         """Computes `frame` now. `partition_by` names its last column, which is text."""
         if self._storage is None:
-            return frame.localCheckpoint()
+            return self.runtime.checkpoint(frame)
         folder, schema = self.new_folder(), frame.schema
         frame.write.parquet(self.runtime.write_location(folder), partitionBy=partition_by)
         return self.runtime.spark.read.schema(schema).parquet(self.runtime.read_location(folder + "/"))
@@ -82,7 +82,7 @@ class Workspace:
         schema = pa.schema([(name, pa.string()) for name in names])
         tables = itertools.chain(tables, [schema.empty_table()])
         if self._storage is None:
-            return union_all([runtime.frame(table).localCheckpoint() for table in tables])
+            return union_all([runtime.checkpoint(runtime.frame(table)) for table in tables])
         if isinstance(self._storage, ArrowStorage):
             with self._storage.create(join(folder, "rows.parquet")) as file, pq.ParquetWriter(file, schema) as writer:
                 for table in tables:

@@ -110,7 +110,9 @@ class _CsvFile:
                     break
                 start = self.header.lines + reader.line_num + 1
         except csv.Error:
-            problems.append(f"{self._shown}:{start}: a quote in this row is not closed properly; is the file cut short?")
+            problems.append(
+                f"{self._shown}:{start}: a quote in this row is not closed properly; is the file cut short?"
+            )
         if problems:
             raise InputError(*problems)
 
@@ -125,14 +127,20 @@ class _CsvFile:
                 for batch in arrow_csv.open_csv(
                     pa.PythonFile(io.BufferedReader(watched), mode="r"),
                     arrow_csv.ReadOptions(column_names=column_names, block_size=MAX_ROW_BYTES, use_threads=False),
-                    arrow_csv.ParseOptions(delimiter=self.header.delimiter, newlines_in_values=True, invalid_row_handler=on_bad_row),
+                    arrow_csv.ParseOptions(
+                        delimiter=self.header.delimiter, newlines_in_values=True, invalid_row_handler=on_bad_row
+                    ),
                     arrow_csv.ConvertOptions(
-                        column_types=dict.fromkeys(column_names, pa.string()), null_values=[""], strings_can_be_null=True
+                        column_types=dict.fromkeys(column_names, pa.string()),
+                        null_values=[""],
+                        strings_can_be_null=True,
                     ),
                 ):
                     rows = batch.filter(reduce(pc.or_, map(pc.is_valid, batch.columns)))
                     # Arrow lets a stray quote swallow the lines that follow it.
-                    in_doubt |= watched.has_quotes and any(pc.any(pc.match_substring(c, "\n")).as_py() for c in rows.columns)
+                    in_doubt |= watched.has_quotes and any(
+                        pc.any(pc.match_substring(c, "\n")).as_py() for c in rows.columns
+                    )
                     in_doubt |= any(rows.column(index).null_count for index in self._required)
                     yield pa.table(rows)
             except (pa.ArrowInvalid, UnicodeError) as error:
@@ -166,7 +174,9 @@ class _Utf8Rows(io.RawIOBase):
         return len(data)
 
 
-def read_csv(storage: Storage, path: str, shown: str, of_edges: bool, names: ColumnNames, work: Workspace) -> FrameTable:
+def read_csv(
+    storage: Storage, path: str, shown: str, of_edges: bool, names: ColumnNames, work: Workspace
+) -> FrameTable:
     limit_before = csv.field_size_limit(MAX_ROW_BYTES)
     try:
         file = _CsvFile(storage, path, shown, of_edges, names)

@@ -29,7 +29,9 @@ class Fold:
         """The keys, `mask`, and the view's attributes as `a0`, `a1`, ..."""
         rows = self.rows if view.label is None else self.rows.where(F.col("part") == self.parts[view.label])
         slots = self.slots[view.label]
-        return rows.selectExpr(*self.keys, *(f"{slots[name]} AS a{i}" for i, name in enumerate(view.attributes)), "mask")
+        return rows.selectExpr(
+            *self.keys, *(f"{slots[name]} AS a{i}" for i, name in enumerate(view.attributes)), "mask"
+        )
 
     def is_distinct(self, view: View) -> bool:
         """Whether no two of the rows that `select` gives differ in their mask alone."""
@@ -61,11 +63,15 @@ def _cases(cases: list[tuple[Column, Column]]) -> Column:
 def fold(table: Table, bits: Mapping[Spelling, int], views: Collection[View], work: Workspace) -> Fold:
     slots = _slots(table, views)
     parts = {label: str(index) for index, label in enumerate(label for label in slots if label is not None)}
-    read = {name: f"r{index}" for index, name in enumerate(sorted({name for view in views for name in view.attributes}))}
+    read = {
+        name: f"r{index}" for index, name in enumerate(sorted({name for view in views for name in view.attributes}))
+    }
     rows = table.rows({name: name for name in (*table.keys, "label")} | {v: k for k, v in read.items()}, bits)
     if all(view.label is not None for view in views):
         rows = rows.where(F.col("label").isin(list(parts)))
-    part = _cases([(F.col("label") == label, F.lit(int(n))) for label, n in parts.items()] or [(F.lit(False), F.lit(0))])
+    part = _cases(
+        [(F.col("label") == label, F.lit(int(n))) for label, n in parts.items()] or [(F.lit(False), F.lit(0))]
+    )
     rows = rows.withColumn("part", part.otherwise(len(parts)))
     columns = [F.col(read[name]).alias(slot) for name, slot in slots[None].items()]
     fillers: dict[str, list[tuple[Column, Column]]] = {}
@@ -74,5 +80,7 @@ def fold(table: Table, bits: Mapping[Spelling, int], views: Collection[View], wo
             fillers.setdefault(slots[label][name], []).append((F.col("part") == int(number), F.col(read[name])))
     columns += [_cases(cases).alias(slot) for slot, cases in sorted(fillers.items())]
     folded = rows.groupBy("part", *table.keys, *columns).agg(F.bit_or("t").alias("mask"))
-    stored = folded.selectExpr(*table.keys, *slots[None].values(), *sorted(fillers), "mask", "CAST(part AS STRING) AS part")
+    stored = folded.selectExpr(
+        *table.keys, *slots[None].values(), *sorted(fillers), "mask", "CAST(part AS STRING) AS part"
+    )
     return Fold(table.keys, work.materialise(stored, partition_by="part"), parts, slots)

@@ -19,7 +19,11 @@ from tgfd_spark.planning.catalog import Catalog, Kind, TableCatalog
 
 MAX_SNAPSHOTS = 100_000
 
-_TIME_TYPES: dict[Kind, T.DataType] = {Kind.INTEGER: T.LongType(), Kind.DATE: T.DateType(), Kind.TIMESTAMP: T.TimestampType()}
+_TIME_TYPES: dict[Kind, T.DataType] = {
+    Kind.INTEGER: T.LongType(),
+    Kind.DATE: T.DateType(),
+    Kind.TIMESTAMP: T.TimestampType(),
+}
 
 
 class _Count(NamedTuple):
@@ -57,17 +61,23 @@ def _tick(spelling: Spelling, stored: Kind, kind: Kind) -> int | None:
     return spelling * MICROS_PER_DAY if stored is Kind.DATE else spelling
 
 
-def _row_problems(table: Table, counts: list[_Count], ticks: Mapping[Spelling, int | None], kind: Kind) -> Iterator[Problem]:
+def _row_problems(
+    table: Table, counts: list[_Count], ticks: Mapping[Spelling, int | None], kind: Kind
+) -> Iterator[Problem]:
     if timeless := sum(count.rows for count in counts if count.spelling is None):
         yield Problem(f"{table.where}: {timeless:,} row(s) have no {table.time_column!r}")
     if keyless := [count for count in counts if count.is_keyless]:
-        shown = sorted({str(count.spelling) for count in keyless if isinstance(count.spelling, str) or kind is Kind.INTEGER})
+        shown = sorted(
+            {str(count.spelling) for count in keyless if isinstance(count.spelling, str) or kind is Kind.INTEGER}
+        )
         places = f", at {table.time_column} = {listed(shown, 5)}" if shown else ""
         keys = " or no ".join(map(repr, table.keys))
         yield Problem(f"{table.where}: {sum(count.rows for count in keyless):,} row(s) have no {keys}{places}")
     if unreadable := sorted(repr(str(spelling)[:40]) for spelling, tick in ticks.items() if tick is None):
         if table.time_value.kind is Kind.TEXT:
-            cause = f"holds {listed(unreadable, 3)}; it must be all integers, or all ISO dates and times (2024-01-31T12:00)"
+            cause = (
+                f"holds {listed(unreadable, 3)}; it must be all integers, or all ISO dates and times (2024-01-31T12:00)"
+            )
         else:
             cause = f"is {table.time_value.name} here, but {kind} among the vertices"
         yield Problem(f"{table.where}: column {table.time_column!r} {cause}")
@@ -92,7 +102,9 @@ def survey(vertices: Table, edges: Table, until: Moment | None) -> Survey:
         none = f"{vertices.where}: the graph has no snapshots" + (f" up to {until}" if until is not None else "")
         raise InputError(*(problems or [none]))
     if len(timeline) > MAX_SNAPSHOTS:
-        raise InputError(f"{vertices.where}: t has {len(timeline):,} values; a graph may have {MAX_SNAPSHOTS:,} snapshots")
+        raise InputError(
+            f"{vertices.where}: t has {len(timeline):,} values; a graph may have {MAX_SNAPSHOTS:,} snapshots"
+        )
     position_of = {tick: position for position, tick in enumerate(timeline.ticks)}
     positions = {
         table: {spelling: position_of[tick] for spelling, tick in ticks[table].items() if tick in position_of}
@@ -100,7 +112,9 @@ def survey(vertices: Table, edges: Table, until: Moment | None) -> Survey:
     }
     stray = sum(count.rows for count in counts[edges] if count.spelling not in positions[edges])
     if stray and not problems:
-        logger.warning("%s: %s edge(s) have a t at which there are no vertices, and match nothing", edges.where, f"{stray:,}")
+        logger.warning(
+            "%s: %s edge(s) have a t at which there are no vertices, and match nothing", edges.where, f"{stray:,}"
+        )
 
     def catalog_of(table: Table) -> TableCatalog:
         rows: Counter[str | None] = Counter()

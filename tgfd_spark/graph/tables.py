@@ -81,7 +81,9 @@ class Table(ABC):
             message = f"column {self.time_column!r} is {self.time_value.name}, not an integer, a date or a timestamp"
             raise InputError(f"{where}: {message}")
         if bad := [key for key in self.keys if self.columns[key].kind is Kind.FLOAT]:
-            raise InputError(*(f"{where}: column {roles[key]!r} is floating point; ids are integers or text" for key in bad))
+            raise InputError(
+                *(f"{where}: column {roles[key]!r} is floating point; ids are integers or text" for key in bad)
+            )
 
     @abstractmethod
     def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:

@@ -19,7 +19,11 @@ STEP = 64
 
 Moment = int | str | date | datetime
 
-_PARSERS = {Kind.INTEGER: instants.parse_integer, Kind.DATE: instants.parse_date, Kind.TIMESTAMP: instants.parse_timestamp}
+_PARSERS = {
+    Kind.INTEGER: instants.parse_integer,
+    Kind.DATE: instants.parse_date,
+    Kind.TIMESTAMP: instants.parse_timestamp,
+}
 _EXAMPLES = {Kind.INTEGER: "an integer", Kind.DATE: "a date such as 2024-01-31", Kind.TIMESTAMP: "a timestamp such as 2024-01-31T12:00:00Z"}  # fmt: skip
 
 

@@ -14,12 +14,12 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.engine.values import carrier
 from tgfd_spark.instants import MICROS_PER_DAY
-from tgfd_spark.matching.numbers import EXACT_IN_A_DOUBLE, Number, compare_numbers, sign_of_difference
+from tgfd_spark.matching.numbers import Comparison, Number
 from tgfd_spark.planning.catalog import NUMERIC, Kind, ValueType
 from tgfd_spark.planning.constants import TypedConstant, as_number, read_constant
 from tgfd_spark.rules.literals import Condition, Constant, Has, OneOf, Term
 
-_OPERATORS: dict[str, Callable[[Column, object], Column]] = {
+_OPERATORS: dict[str, Comparison] = {
     "=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
 }  # fmt: skip
 
@@ -64,59 +64,62 @@ def _fixed_point(value: ValueType, units: int) -> Column | None:
     """A count of the type's smallest unit, as a value of that type; None if it has none so large."""
     if value.kind is Kind.INTEGER:
         return F.lit(units) if -(2**63) <= units < 2**63 else None
-    return F.lit(f"{Decimal(f'{units}e-{value.scale}'):f}").cast(carrier(value)) if abs(units) < 10**value.precision else None
+    return (
+        F.lit(f"{Decimal(f'{units}e-{value.scale}'):f}").cast(carrier(value))
+        if abs(units) < 10**value.precision
+        else None
+    )
 
 
-def _exact_order(operand: Operand, constant: Decimal) -> Column:
+def _with_exact_constant(operand: Operand, symbol: str, constant: Decimal) -> Column:
     """Rounds the constant down to the column's scale here, so that the engine rounds nothing."""
     scaled = Fraction(constant) * 10**operand.type.scale
     floor = _fixed_point(operand.type, math.floor(scaled))
-    if floor is None:
-        return F.when(operand.column.isNotNull(), -1 if constant > 0 else 1)
-    if scaled.denominator == 1:
-        return sign_of_difference(operand.column, floor)
-    return F.when(operand.column > floor, 1).when(operand.column <= floor, -1)
+    if floor is not None and scaled.denominator == 1:
+        return _OPERATORS[symbol](operand.column, floor)
+    # No value of the column equals the constant.
+    if symbol in ("=", "!="):
+        return operand.column.isNotNull() & F.lit(symbol == "!=")
+    is_below = operand.column <= floor if floor is not None else F.when(operand.column.isNotNull(), constant > 0)
+    return is_below if symbol in ("<", "<=") else ~is_below
 
 
 def _with_constant(operand: Operand, symbol: str, constant: TypedConstant | None) -> Column:
     holds = _OPERATORS[symbol]
     if isinstance(constant, Decimal):
         if operand.type.kind in (Kind.INTEGER, Kind.DECIMAL):
-            return holds(_exact_order(operand, constant), 0)
-        number = Number.of_constant(constant)
-        if number.digits is None:
-            return holds(operand.number.rounded, number.rounded)
-        return holds(compare_numbers(operand.number, number), 0)
+            return _with_exact_constant(operand, symbol, constant)
+        return operand.number.compare(holds, Number.of_constant(constant))
+    as_stored = holds(operand.column, F.lit(constant))
     if isinstance(constant, str) and symbol not in ("=", "!=") and (quoted := as_number(constant)) is not None:
-        as_numbers = compare_numbers(operand.number, Number.of_constant(quoted))
-        return holds(F.coalesce(as_numbers, sign_of_difference(operand.column, F.lit(constant))), 0)
-    return holds(operand.column, F.lit(constant))
+        return F.coalesce(operand.number.compare(holds, Number.of_constant(quoted)), as_stored)
+    return as_stored
 
 
 def _one_of(operand: Operand, constants: list[TypedConstant | None]) -> Column:
     """As few `IN` lists as are exact: a long list is then one hash lookup."""
     numbers = [constant for constant in constants if isinstance(constant, Decimal)]
     lists = [(operand.column, [F.lit(constant) for constant in constants if not isinstance(constant, Decimal)])]
-    large: list[Decimal] = []
     if operand.type.kind in (Kind.INTEGER, Kind.DECIMAL):
         scaled = (Fraction(number) * 10**operand.type.scale for number in numbers)
         values = (_fixed_point(operand.type, int(units)) for units in scaled if units.denominator == 1)
         lists.append((operand.column, [value for value in values if value is not None]))
     elif numbers:
-        large = [number for number in numbers if abs(number) >= EXACT_IN_A_DOUBLE]
-        small = [F.lit(float(number) + 0.0) for number in numbers if abs(number) < EXACT_IN_A_DOUBLE]
-        lists.append((operand.number.rounded, small))
-    tests = [column.isin(values) for column, values in lists if values]
-    return any_of([*tests, *(_with_constant(operand, "=", number) for number in large)])
+        own, theirs = operand.number, [Number.of_constant(number) for number in numbers]
+        if own.whole is not None and (wholes := [number.whole for number in theirs if number.whole is not None]):
+            lists.append((own.whole, wholes))
+            lists.append((F.when(own.whole.isNull(), own.rounded), [number.rounded for number in theirs]))
+            theirs = [number for number in theirs if number.whole is None]
+        lists.append((own.rounded, [number.rounded for number in theirs]))
+    return any_of(column.isin(values) for column, values in lists if values)
 
 
 def _with_column(left: Operand, symbol: str, right: Operand) -> Column:
     holds, kinds = _OPERATORS[symbol], {left.type.kind, right.type.kind}
     if kinds == {Kind.TEXT} and symbol not in ("=", "!="):
-        as_numbers = compare_numbers(left.number, right.number)
-        return holds(F.coalesce(as_numbers, sign_of_difference(left.column, right.column)), 0)
+        return F.coalesce(left.number.compare(holds, right.number), holds(left.column, right.column))
     if Kind.FLOAT in kinds or (kinds & NUMERIC and carrier(left.type) != carrier(right.type)):
-        return holds(compare_numbers(left.number, right.number), 0)
+        return left.number.compare(holds, right.number)
     return holds(left.beside(right), right.beside(left))
 
 

@@ -21,7 +21,9 @@ class Relation:
 
     @classmethod
     def of(cls, frame: DataFrame, sources: dict[str, str]) -> Relation:
-        return cls(frame.selectExpr(*(f"{source} AS {name}" for name, source in sources.items()), "mask"), list(sources))
+        return cls(
+            frame.selectExpr(*(f"{source} AS {name}" for name, source in sources.items()), "mask"), list(sources)
+        )
 
     def join(self, other: Relation) -> Relation:
         """On the columns of one name, keeping the snapshots in which both rows exist."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -12,19 +13,34 @@ from tgfd_spark.planning.catalog import Kind, ValueType
 from tgfd_spark.planning.constants import NUMBER
 
 EXACT_IN_A_DOUBLE = 2**53
+EXACT_DIGITS = 100
+
+Comparison = Callable[[Column, Column], Column]
+
+
+def sortable_integer(text: Column) -> Column:
+    """Text that sorts as the whole number in `text` does; null if it holds none."""
+    padded = F.lpad(F.regexp_extract(text, r"\A[+-]?0*([0-9]*)", 1), EXACT_DIGITS, "0")
+    is_negative = text.rlike(rf"\A-0*[1-9][0-9]{{0,{EXACT_DIGITS - 1}}}(\.0*)?\z")
+    is_whole = text.rlike(rf"\A[+-]?0*[0-9]{{1,{EXACT_DIGITS}}}(\.0*)?\z")
+    complement = F.concat(F.lit("-"), F.translate(padded, "0123456789", "9876543210"))
+    return F.when(is_negative, complement).when(is_whole, padded)
 
 
 @dataclass(frozen=True)
 class Number:
-    """`rounded` is null for what is no number. `digits` are those of a whole number, with no sign or padding."""
+    """`rounded` is null for what is no number. `whole` is a `sortable_integer`, where rounding could lose digits."""
 
     rounded: Column
-    digits: Column | None
+    whole: Column | None
 
     @classmethod
     def of_constant(cls, constant: Decimal) -> Number:
-        is_large_integer = abs(constant) >= EXACT_IN_A_DOUBLE and constant == constant.to_integral_value()
-        return cls(F.lit(float(constant)), F.lit(str(abs(int(constant)))) if is_large_integer else None)
+        rounded, whole = F.lit(float(constant) + 0.0), int(constant)
+        if whole != constant or not EXACT_IN_A_DOUBLE <= abs(whole) < 10**EXACT_DIGITS:
+            return cls(rounded, None)
+        digits = f"{whole if whole > 0 else 10**EXACT_DIGITS - 1 + whole:0{EXACT_DIGITS}}"
+        return cls(rounded, F.lit("-" * (whole < 0) + digits))
 
     @classmethod
     def of(cls, column: Column, value: ValueType) -> Number:
@@ -32,25 +48,18 @@ class Number:
             return cls(F.when(~F.isnan(column), column), None)
         text = column if value.kind is Kind.TEXT else column.try_cast("string")
         if value.kind is Kind.INTEGER:
-            rounded = column.cast("double")
-        else:
-            rounded = F.when(text.rlike(rf"\A{NUMBER}\z"), text.try_cast("double") + 0.0)
-        digits = F.nullif(F.regexp_extract(text, r"\A[+-]?0*([1-9][0-9]*)(\.0*)?\z", 1), F.lit(""))
-        # Only a large number needs them. One that is written with an exponent has those of its double.
-        from_exponent = F.when(F.abs(rounded) < 9e18, F.abs(rounded).try_cast("long").cast("string"))
-        return cls(rounded, F.when(F.abs(rounded) >= float(EXACT_IN_A_DOUBLE), F.coalesce(digits, from_exponent)))
+            return cls(column.cast("double"), sortable_integer(text))
+        return cls(F.when(text.rlike(rf"\A{NUMBER}\z"), text.try_cast("double") + 0.0), sortable_integer(text))
 
+    def compare(self, holds: Comparison, other: Number) -> Column:
+        """Null unless both are numbers."""
+        if self.whole is None or other.whole is None:
+            return holds(self.rounded, other.rounded)
+        return F.coalesce(holds(self.whole, other.whole), holds(self.rounded, other.rounded))
 
-def sign_of_difference(left: Column, right: Column) -> Column:
-    return F.when(left < right, -1).when(left > right, 1).when(left == right, 0)
-
-
-def compare_numbers(left: Number, right: Number) -> Column:
-    """-1, 0 or 1; null unless both are numbers."""
-    order = sign_of_difference(left.rounded, right.rounded)
-    if left.digits is None or right.digits is None:
-        return order
-    by_length = sign_of_difference(F.length(left.digits), F.length(right.digits))
-    by_size = F.when(by_length != 0, by_length).otherwise(sign_of_difference(left.digits, right.digits))
-    tie_break = F.coalesce(F.when(left.rounded < 0, -by_size).otherwise(by_size), F.lit(0))
-    return F.when(left.rounded == right.rounded, tie_break).otherwise(order)
+    @property
+    def lost_digits(self) -> Column:
+        """What tells equal `rounded` values apart, as a key that is never null."""
+        assert self.whole is not None
+        whole = F.coalesce(self.whole, sortable_integer(self.rounded.try_cast("long").cast("string")), F.lit(""))
+        return F.when(F.abs(self.rounded) >= float(EXACT_IN_A_DOUBLE), whole).otherwise("")

@@ -10,13 +10,14 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.graph.folding import Fold, fold
 from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.matching.conditions import Operand, all_of, condition_column
 from tgfd_spark.matching.joins import Relation, match_by_joins
-from tgfd_spark.matching.motifs import match_by_motif
+from tgfd_spark.matching.motifs import match_by_motif, motif_of
 from tgfd_spark.planning.catalog import Catalog
 from tgfd_spark.planning.plan import MatchPlan, PathQuery, PlannedPath
 from tgfd_spark.planning.views import View
@@ -59,6 +60,7 @@ class Superstep:
         self._folds: dict[bool, Fold] = {}
         for of_edges, table in ((False, source.vertices), (True, source.edges)):
             if views := [view for view in view_uses if view.of_edges == of_edges]:
+                logger.debug("folding the %s", "edges" if of_edges else "vertices")
                 self._folds[of_edges] = fold(table, survey.bits(table, step), views, work)
         self._views: dict[View, DataFrame] = {}
         self._paths: dict[PathQuery, DataFrame] = {}
@@ -91,13 +93,20 @@ class Superstep:
     def _path(self, path: PathQuery) -> DataFrame:
         if path in self._paths:
             return self._paths[path]
+        logger.debug("matching path %s", motif_of(path))
         pairs = itertools.combinations(range(len(path.vertices)), 2)
         return self._match_path(path, self.view).where(all_of(F.expr(f"v{a} != v{b}") for a, b in pairs))
 
     def _named(self, path: PlannedPath, layout: Layout) -> Relation:
         sources = {layout.ids[variable].name: f"v{index}" for index, variable in enumerate(path.variables)}
-        owners = [(f"v{i}", variable, view) for i, (variable, view) in enumerate(zip(path.variables, path.query.vertices, strict=True))]
-        owners += [(f"e{i}", edge.name or "", hop.view) for i, (edge, hop) in enumerate(zip(path.edges, path.query.hops, strict=True))]
+        owners = [
+            (f"v{i}", variable, view)
+            for i, (variable, view) in enumerate(zip(path.variables, path.query.vertices, strict=True))
+        ]
+        owners += [
+            (f"e{i}", edge.name or "", hop.view)
+            for i, (edge, hop) in enumerate(zip(path.edges, path.query.hops, strict=True))
+        ]
         for owner, variable, view in owners:
             for index, attribute in enumerate(view.attributes if view else ()):
                 sources[layout.operands[Term(variable, attribute)].name] = f"{owner}_{index}"

@@ -94,7 +94,10 @@ def _planned_paths(estimator: Estimator) -> Iterator[PlannedPath]:
         query = PathQuery(
             tuple(None if variable in read else views[variable] for variable in variables),
             tuple(views[variable].label for variable in variables),
-            tuple(Hop(variables.index(edges[i].src), variables.index(edges[i].dst), estimator.edge_views[i]) for i in order),
+            tuple(
+                Hop(variables.index(edges[i].src), variables.index(edges[i].dst), estimator.edge_views[i])
+                for i in order
+            ),
         )
         read.update(variables)
         yield PlannedPath(query, variables, tuple(edges[index] for index in order), estimator.matches(path))

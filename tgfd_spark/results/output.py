@@ -87,7 +87,9 @@ class OutputFolder:
                         stack.callback(storage.delete_if_empty, root)
                     os.makedirs(storage.native(join(root, _SCRATCH)), exist_ok=True)
                 except OSError as error:
-                    raise InputError(f"{path}: cannot be used as the output folder: {error.strerror or error}") from None
+                    raise InputError(
+                        f"{path}: cannot be used as the output folder: {error.strerror or error}"
+                    ) from None
                 stack.enter_context(_locked(storage.native(root), path))
             output = cls(runtime, storage, root, path)
             stack.callback(output._remove_work)
@@ -138,7 +140,9 @@ class OutputFolder:
             else:
                 rows = self.work.materialise(rows)
                 if summary is not None:
-                    self._write(summary_path, json.dumps({"format": FORMAT, "status": "incomplete", "rules": []}).encode())
+                    self._write(
+                        summary_path, json.dumps({"format": FORMAT, "status": "incomplete", "rules": []}).encode()
+                    )
                 self._overwrite_on_server(join(self._root, table), rows, folders)
             if not self._has_rows(table):
                 # Without a file, readers could not tell the columns.

@@ -43,7 +43,20 @@ def presented(rows: DataFrame, rule_name: str, layout: Layout, clock: Clock, tim
 
 
 def no_rows(spark: SparkSession, time_type: T.DataType) -> DataFrame:
-    types = {"t": time_type.simpleString(), "rule": "STRING", "match": _TEXT_MAP, "values": _TEXT_MAP, "conflicts": "BIGINT"}
+    types = {
+        "t": time_type.simpleString(),
+        "rule": "STRING",
+        "match": _TEXT_MAP,
+        "values": _TEXT_MAP,
+        "conflicts": "BIGINT",
+    }
     types |= {f"other_{name}": types[name] for name in ("t", "match", "values")}
-    types |= {"pos": "BIGINT", "spelling": "STRING", "other_spelling": "STRING", "broken": "INT", "other_broken": "INT", "side": "INT"}
+    types |= {
+        "pos": "BIGINT",
+        "spelling": "STRING",
+        "other_spelling": "STRING",
+        "broken": "INT",
+        "other_broken": "INT",
+        "side": "INT",
+    }
     return spark.range(0).select(*(F.lit(None).cast(type_).alias(name) for name, type_ in types.items()))

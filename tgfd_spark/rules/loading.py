@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Collection as Keys
+from collections.abc import Callable
+from collections.abc import Collection as Keys
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -109,7 +110,9 @@ class RuleFile:
                 values[key] = collecting(self.problems, parse, value)
         if name := values.get("name"):
             if name in self._names:
-                self._report(f"two rules are named {name!r}; the first is on line {self._names[name].line}", given["name"])
+                self._report(
+                    f"two rules are named {name!r}; the first is on line {self._names[name].line}", given["name"]
+                )
             self._names.setdefault(name, location_of(given["name"]))
         if_, then = self._literals("if", given.get("if")), self._literals("then", given.get("then"))
         if values.get("match") is None:

@@ -86,7 +86,7 @@ def _build(document: _Document, stream: Iterator[Any]) -> Tree | None:
     root = Collection(document.locate(0), is_mapping=False, is_flow=False)
     open_collections: list[tuple[Collection, str | None, int]] = [(root, None, 0)]
     anchors: dict[str, tuple[Tree, int]] = {}
-    expanded = aliases = 0
+    expanded = aliases = previous_end = 0
     for event in stream:
         index, siblings = event.start_mark.index, open_collections[-1][0].items
         if isinstance(event, events.DocumentStartEvent) and root.items:
@@ -100,7 +100,9 @@ def _build(document: _Document, stream: Iterator[Any]) -> Tree | None:
                 limits = f"{MAX_ALIASES:,} aliases, which expand it to {MAX_EXPANDED_CHARACTERS:,} characters"
                 raise document.error(f"a rule file may have at most {limits}", index)
         elif isinstance(event, events.ScalarEvent):
-            scalar = _Scalar(document, event.value, index, event.end_mark.index)
+            # The parser places a missing value at whatever follows it.
+            start = index if event.value or event.style else previous_end
+            scalar = _Scalar(document, event.value, start, event.end_mark.index)
             siblings.append(Source(event.value, scalar.locate))
             expanded += len(event.value) + 1
             if event.anchor:
@@ -117,6 +119,7 @@ def _build(document: _Document, stream: Iterator[Any]) -> Tree | None:
             collection, anchor, expanded_before = open_collections.pop()
             if anchor:
                 anchors[anchor] = (collection, expanded - expanded_before)
+        previous_end = event.end_mark.index
     return root.items[0] if root.items else None
 
 

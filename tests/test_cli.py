@@ -1,0 +1,163 @@
+import json
+import os
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pytest
+
+from tests.helpers import PEOPLE, SHARED, STEADY, csv_graph, free_port, needs_shared, run_tgfd, write
+from tgfd_spark.cli import main
+
+
+@pytest.fixture
+def tgfd(tmp_path, monkeypatch, capsys):
+    """The command line inside this process, in a folder with `rules.yaml` and `graph`."""
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "rules.yaml", STEADY)
+    csv_graph(tmp_path / "graph")
+
+    def run(words):
+        return main(words.split()), *capsys.readouterr()
+
+    return run
+
+
+def assert_expected(name, summary):
+    expected = json.loads((SHARED / "cases/expected.json").read_text())[name]
+    assert {rule["name"]: {key: rule[key] for key in expected[rule["name"]]} for rule in summary["rules"]} == expected
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["congress", "sp500", "mimic3_demo"])
+@pytest.mark.parametrize("engine", ["embedded", "java"])
+def test_real_cases(name, engine, request, tmp_path):
+    options = (
+        ["--engine", "spark", "--matcher", "motif"] if engine == "java" and not request.getfixturevalue("java") else []
+    )
+    run = run_tgfd(
+        "check", SHARED / f"cases/{name}.yaml", SHARED / f"data/{name}", "--out", tmp_path, "--json", "-q", *options
+    )
+    assert (run.returncode, run.stderr) == (1, "")
+    summary = json.loads(run.stdout)
+    assert_expected(name, summary)
+    assert pq.read_table(tmp_path / "violations").num_rows == sum(
+        rule["violating_matches"] for rule in summary["rules"]
+    )
+
+
+def test_check_tells_who_when_and_what(tgfd):
+    status, out, _ = tgfd("check rules.yaml graph --out out")
+    assert status == 1
+    assert out.split("\n")[1].split() == ["steady", "failed", "4", "1", "1"]
+    assert "  at 2, p = a\n    p.born is '1971', but '1970' at 1\n" in out
+
+
+@pytest.mark.parametrize(
+    ("then", "words"),
+    [
+        ("p.born = 1970", "at 2, p = a\n    p.born is '1971', but p.born = 1970 must hold"),
+        ("p.born != 1970", "at 2, p = a\n    its partner at 1 fails p.born != 1970: p.born is '1970'"),
+        ("p.born = other(p.label)", "at 2, p = a\n    p.born is '1971', but p.label is 'person' at 1"),
+    ],
+)
+def test_wording_of_other_literals(tgfd, then, words):
+    write(
+        Path("rules.yaml"),
+        STEADY.replace("[p.born]", f"[{then}]").replace(": 1", ": 1..1").replace("p.id", "p.id, p.id = 'a'"),
+    )
+    assert words in tgfd("check rules.yaml graph --out out")[1]
+
+
+def test_control_codes_in_data_do_not_reach_the_terminal(tgfd):
+    csv_graph(Path("graph"), PEOPLE.replace("1971", "\x1b[2J[red]"))
+    assert "'\\x1b[2J[red]'" in tgfd("check rules.yaml graph --out out")[1]
+
+
+@pytest.mark.parametrize(
+    ("options", "added", "status", "verdict"),
+    [
+        ("--exit-zero", "", 0, "failed"),
+        ("", "    severity: warn\n", 0, "warned"),
+        ("", "    tolerate: 25%\n", 0, "passed"),
+        ("--since 2", "    tolerate: 25%\n", 1, "failed"),
+        ("--since 3", "", 0, "vacuous"),
+        ("--until 1", "", 0, "vacuous"),
+    ],
+)
+def test_exit_status(tgfd, options, added, status, verdict):
+    write(Path("rules.yaml"), STEADY + added)
+    code, out, _ = tgfd(f"check rules.yaml graph --out out --json {options}")
+    assert (code, json.loads(out)["status"]) == (status, verdict)
+    assert json.loads(out) == json.loads(Path("out/summary.json").read_text())
+
+
+def test_all_problems_at_once_and_nothing_written(tgfd):
+    write(
+        Path("rules.yaml"),
+        STEADY.replace("person", "persn") + "    severty: warn\n" + STEADY[7:].replace("born", "bron"),
+    )
+    status, out, err = tgfd("check rules.yaml graph --out out")
+    assert (status, out, Path("out").exists()) == (2, "", False)
+    places = [line.split()[1] for line in err.split("\n") if line.startswith("error:")]
+    assert places == ["rules.yaml:3:15:", "rules.yaml:7:5:", "rules.yaml:8:11:", "rules.yaml:12:14:"]
+
+
+def test_errors_as_json(tgfd):
+    status, out, _ = tgfd("check nothing.yaml graph --out out --json")
+    assert (status, json.loads(out)["errors"]) == (
+        2,
+        ["nothing.yaml: cannot read the rule file: No such file or directory"],
+    )
+
+
+def test_pairs(tgfd):
+    csv_graph(Path("graph"), PEOPLE + "2,a,person,1972\n")
+    listed = json.loads(tgfd("pairs rules.yaml graph --rule steady --json")[1])
+    found = {
+        (pair["t"], pair["values"]["p.born"], pair["other_t"], pair["other_values"]["p.born"])
+        for pair in listed["pairs"]
+    }
+    assert found == {(2, "1971", 1, "1970"), (2, "1972", 1, "1970"), (2, "1972", 2, "1971")}
+    assert "2 violating pair(s); there are more" in tgfd("pairs rules.yaml graph --rule steady --limit 2")[1]
+    for _ in range(2):
+        assert tgfd("pairs rules.yaml graph --rule steady --out out")[:2] == (
+            0,
+            "3 violating pair(s) are in out/pairs\n",
+        )
+    assert pq.read_table("out/pairs").num_rows == 3
+    status, _, err = tgfd("pairs rules.yaml graph --rule stedy")
+    assert (status, "did you mean 'steady'?" in err) == (2, True)
+
+
+def test_explain(tgfd):
+    write(Path("rules.yaml"), STEADY.replace("(p:person)", "(p:person)<-[:knows]-(q)"))
+    [path] = json.loads(tgfd("explain rules.yaml graph --json")[1])["rules"][0]["paths"]
+    assert (path["edges"], path["motif"], path["estimated_matches"]) == (
+        "(q)-[:knows]->(p:person)",
+        "(v0)-[e0]->(v1)",
+        1,
+    )
+    assert "(v0)-[e0]->(v1)" in tgfd("explain rules.yaml graph")[1]
+
+
+def test_the_demo_and_its_suggestions_run_and_keep_edits(tgfd):
+    status, out, _ = tgfd("demo")
+    assert (status, "2 failed, 2 passed" in out) == (0, True)
+    assert [tgfd(line[7:])[0] for line in out.split("\n") if line.startswith("  tgfd ")] == [1, 0, 0]
+    vertices = Path("tgfd-demo/graph/vertices.csv")
+    vertices.write_text(vertices.read_text().replace(",50,", ",100,"))
+    assert "1 failed, 3 passed" in tgfd("demo")[1]
+
+
+def test_no_java_is_one_line_and_the_default_needs_none(tmp_path):
+    environment = {"PATH": os.path.dirname(sys.executable), "JAVA_HOME": ""}
+    run = run_tgfd("demo", "--engine", "spark", "-q", cwd=tmp_path, **environment)
+    assert (run.returncode, run.stderr.count("\n"), "needs Java" in run.stderr) == (3, 1, True)
+    run = run_tgfd("demo", "-q", cwd=tmp_path, **environment)
+    assert (run.returncode, run.stderr) == (0, "")
+
+
+def test_a_server_that_is_not_there(tmp_path):
+    run = run_tgfd("demo", "--engine", f"sc://127.0.0.1:{free_port()}", "-q", cwd=tmp_path)
+    assert (run.returncode, run.stderr.count("\n"), "no server answers" in run.stderr) == (3, 1, True)

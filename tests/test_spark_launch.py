@@ -1,0 +1,63 @@
+"""The ways in which the command line gets a real Spark."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pyarrow.parquet as pq
+import pyspark
+import pytest
+
+from tests.helpers import ROOT, STEADY, clean_environment, csv_graph, run_tgfd, write
+from tgfd_spark.engine.classic import graphframes_package
+
+
+@pytest.fixture
+def inputs(tmp_path):
+    return write(tmp_path / "rules.yaml", STEADY), csv_graph(tmp_path / "graph")
+
+
+def test_without_the_jar_the_default_falls_back_and_motif_fails(java, inputs, tmp_path):
+    # Ivy with an empty cache, and only an empty folder to look in.
+    pattern = f"{tmp_path}/none/[artifact].[ext]"
+    resolvers = f'<resolvers><filesystem name="none"><artifact pattern="{pattern}"/></filesystem></resolvers>'
+    ivy = write(tmp_path / "ivy.xml", f'<ivysettings><settings defaultResolver="none"/>{resolvers}</ivysettings>')
+    write(tmp_path / "spark-defaults.conf", f"spark.jars.ivySettings {ivy}\nspark.jars.ivy {tmp_path}/ivy\n")
+    options = ["explain", *inputs, "--engine", "spark", "--json", "-q"]
+    run = run_tgfd(*options, SPARK_CONF_DIR=str(tmp_path))
+    assert (run.returncode, json.loads(run.stdout)["matcher"]) == (0, "join")
+    assert run.stderr.startswith("warning: the GraphFrames jar")
+    assert run.stderr.count("\n") == 1
+    run = run_tgfd(*options, "--matcher", "motif", SPARK_CONF_DIR=str(tmp_path))
+    assert (run.returncode, graphframes_package() in run.stderr) == (3, True)
+
+
+def test_spark_submit_with_the_users_packages(java, inputs, tmp_path):
+    home = Path(pyspark.__file__).parent
+    command = [home / "bin/spark-submit", "--master", "local[1]", "--packages", graphframes_package(), "--conf"]
+    command += [
+        "spark.ui.enabled=false",
+        ROOT / "jobs/tgfd_job.py",
+        "check",
+        *inputs,
+        "--out",
+        "out",
+        "--matcher",
+        "motif",
+    ]
+    environment = clean_environment(PYSPARK_PYTHON=sys.executable, SPARK_HOME=str(home), SPARK_LOCAL_IP="127.0.0.1")
+    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
+    assert run.returncode == 1, run.stderr
+    assert pq.read_table(tmp_path / "out/violations").num_rows == 1
+
+
+def test_with_connect_paths_are_the_servers(connect_server, tmp_path):
+    address, home = connect_server
+    write(home / "rules.yaml", STEADY)
+    csv_graph(home / "graph")
+    run = run_tgfd("check", "rules.yaml", "graph", "--out", "out", "--engine", address, "-q", cwd=tmp_path)
+    assert (run.returncode, run.stderr) == (1, "")
+    assert json.loads((home / "out/summary.json").read_text())["rules"][0]["violating_pairs"] == 1
+    assert sorted(path.name for path in (home / "out").iterdir()) == ["summary.json", "violations"]
+    assert not list(tmp_path.iterdir())
