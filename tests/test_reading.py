@@ -70,7 +70,9 @@ def test_bad_csv(embedded, content, message, tmp_path):
 
 
 def test_two_spellings_of_one_instant(embedded, tmp_path):
-    vertices = "t,id,label,born\n2024-01-01,a,person,1\n2024-01-01T02:00:00+02:00,a,person,2\n2024-01-01 00:00:01Z,b,person,1\n"
+    vertices = (
+        "t,id,label,born\n2024-01-01,a,person,1\n2024-01-01T02:00+02:00,a,person,2\n2024-01-01 00:01Z,b,person,1\n"
+    )
     rule = tgfd.Rule("r", match="(p:person)", within=0, if_="p.id", then="p.born")
     result = check(embedded, csv_graph(tmp_path, vertices, "t,src,dst,label\n"), rule)
     assert (result.summary["snapshots"], figures(result)) == (2, ("failed", 3, 2, 1))

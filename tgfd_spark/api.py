@@ -40,26 +40,39 @@ def check(
     allow_unknown: bool = False,
     matcher: str | None = None,
     balance: bool = True,
+    partitions: int | None = None,
     work_dir: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Checks the rules on every snapshot, on the graph's session.
 
     `since` judges only the snapshots from then on. `allow_unknown` makes a rule with an unknown label or attribute
-    vacuous. `matcher` is "motif" or "join". `work_dir` is a folder for intermediate results that all executors reach.
+    vacuous. `matcher` is "motif" or "join". Matching is balanced over `partitions` (default: the session's).
+    `work_dir` is a folder for intermediate results that all executors reach.
     """
     source = _source_of(graph)
     with source.working():
-        job = _job(source, rules, Options(matcher, since, allow_unknown, balance))
+        job = _job(source, rules, Options(matcher, since, allow_unknown, balance, partitions))
         return Result(job.check(Workspace.open(source.runtime, work_dir)))
 
 
 def explain(
-    graph: TemporalGraph, rules: Rule | Iterable[Rule], *, allow_unknown: bool = False, matcher: str | None = None
+    graph: TemporalGraph,
+    rules: Rule | Iterable[Rule],
+    *,
+    allow_unknown: bool = False,
+    matcher: str | None = None,
+    partitions: int | None = None,
+    work_dir: str | os.PathLike[str] | None = None,
 ) -> str:
     """The plan that `check` would follow, for people to read."""
     source = _source_of(graph)
     with source.working():
-        return plan_text(plan_of(_job(source, rules, Options(matcher, allow_unknown=allow_unknown))))
+        job = _job(source, rules, Options(matcher, allow_unknown=allow_unknown, partitions=partitions))
+        work = Workspace.open(source.runtime, work_dir)
+        try:
+            return plan_text(plan_of(job, work))
+        finally:
+            work.clear()
 
 
 def pairs(

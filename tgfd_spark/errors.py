@@ -87,5 +87,5 @@ def suggest(name: str, known: Iterable[str]) -> str:
     return f" (there are: {listed(names)})" if names else ""
 
 
-def listed(names: Sequence[str], most: int = 12) -> str:
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def listed(names: Sequence[str], most: int = 12, between: str = ", ") -> str:
+    return between.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -3,28 +3,52 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.errors import listed
 from tgfd_spark.job import Job
 from tgfd_spark.matching.motifs import motif_of
-from tgfd_spark.planning.plan import PlannedPath
+from tgfd_spark.planning.balancing import Placement
+from tgfd_spark.planning.decomposition import centre_of
 from tgfd_spark.planning.views import variables_of
+from tgfd_spark.results.balance import described
 from tgfd_spark.rules.literals import Condition, PairLiteral
-from tgfd_spark.rules.pattern import Link, Node, Path
+from tgfd_spark.rules.pattern import Edge, Link, Node, Path
 from tgfd_spark.rules.rule import Rule
 
+_HEAVY_SHOWN = 3
+_LOADS_SHOWN = 32
 
-def _as_written(path: PlannedPath, rule: Rule) -> str:
+
+def _as_written(path: Sequence[Edge], rule: Rule) -> str:
     nodes = {variable: Node(variable, label) for variable, label in rule.match.vertices.items()}
     edges = (
         Path((nodes[edge.src], nodes[edge.dst]), (Link(edge.name, edge.label, "->" if edge.directed else "-"),))
-        for edge in path.edges
+        for edge in path
     )
-    return ", ".join(map(str, edges)) or str(nodes[path.variables[0]])
+    return ", ".join(map(str, edges)) or str(next(iter(nodes.values())))
 
 
-def plan_of(job: Job) -> dict[str, Any]:
+def _assignment(placement: Placement, rule: Rule) -> dict[str, Any]:
+    workload = placement.workload
+    fan_outs = [
+        {"edge": _as_written([rule.match.edges[index]], rule), "mean": round(mean, 2), "deviation": round(deviation, 2)}
+        for index in workload.fan_outs
+        for mean, deviation in [workload.moments(index)]
+    ]
+    heaviest = sorted(workload.heavy.items(), key=lambda item: -item[1])[:_HEAVY_SHOWN]
+    pieces = {job.key: job.pieces for job in placement.jobs}
+    heavy = [
+        {"id": str(key.value), "matches": round(size), "pieces": pieces[key]} for key, size in heaviest if key in pieces
+    ]
+    return described(placement) | {"fan_outs": fan_outs, "heavy": heavy, "partition_of_job": list(placement.assigned)}
+
+
+def plan_of(job: Job, work: Workspace) -> dict[str, Any]:
+    """Folds the first superstep's edges, for the statistics that the assignment rests on."""
+    placements = job.matching.first_placements(work)
     uses = Counter(path.query for plan in job.plans.values() for path in plan.paths)
 
     def rule_plan(rule: Rule) -> dict[str, Any]:
@@ -35,7 +59,9 @@ def plan_of(job: Job) -> dict[str, Any]:
             "name": rule.name,
             "paths": [
                 {
-                    "edges": _as_written(path, rule),
+                    "edges": _as_written(path.edges, rule),
+                    "centre": (centre_of(path.edges)[0] or path.variables)[0],
+                    "radius": centre_of(path.edges)[1],
                     "motif": motif_of(path.query),
                     "estimated_matches": round(path.estimate),
                     "shared": uses[path.query] > 1,
@@ -43,6 +69,7 @@ def plan_of(job: Job) -> dict[str, Any]:
                 for path in plan.paths
             ],
             "estimated_matches": round(plan.estimate),
+            "assignment": _assignment(placements[rule], rule) if rule in placements else None,
             "pushed_down": [str(c) for c in rule.admission if len(variables_of(c)) == 1],
             "after_joins": [str(condition) for condition in plan.after_joins],
             "within": None if rule.within is None else str(rule.within),
@@ -63,6 +90,23 @@ def plan_of(job: Job) -> dict[str, Any]:
     }
 
 
+def _assignment_lines(found: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    loads = found["estimated"]["partitions"]
+    yield "assignment", f"{found['jobs']:,} jobs around {found['pivot']}, on {len(loads):,} partitions"
+    for fan_out in found["fan_outs"]:
+        yield "  fan-out", "{mean:,} ± {deviation:,} along {edge}".format(**fan_out)
+    for heavy in found["heavy"]:
+        yield "  heavy", "{id}: about {matches:,} matches, in {pieces:,} piece(s)".format(**heavy)
+    yield "  loads", listed([f"{load:,.0f}" for load in loads], _LOADS_SHOWN, "  ")
+    if ratio := found["estimated"]["largest_over_mean"]:
+        moving = f"after moving {found['moved_jobs']:,} jobs ({found['moved_bytes']:,} bytes)"
+        unbalanced = f"{moving}; {found['estimated_unbalanced']['largest_over_mean']:.2f} without"
+        yield (
+            "  largest",
+            f"{ratio:.2f} times the mean, " + (unbalanced if found["moved_jobs"] else "with nothing moved"),
+        )
+
+
 def _rule_lines(rule: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "reason" in rule:
         yield "not run", rule["reason"]
@@ -70,6 +114,7 @@ def _rule_lines(rule: dict[str, Any]) -> Iterator[tuple[str, str]]:
     for number, path in enumerate(rule["paths"], 1):
         yield f"path {number}", path["edges"]
         yield "  motif", path["motif"]
+        yield "  centre", f"{path['centre']}, radius {path['radius']}"
         yield "  size", f"about {path['estimated_matches']:,} a snapshot" + ", matched once and shared" * path["shared"]
     if len(rule["paths"]) > 1:
         yield "joined", f"about {rule['estimated_matches']:,} matches a snapshot"
@@ -77,6 +122,8 @@ def _rule_lines(rule: dict[str, Any]) -> Iterator[tuple[str, str]]:
         if rule[key]:
             yield key.replace("_", " "), ", ".join(rule[key])
     yield "within", rule["within"] or "each match alone"
+    if rule["assignment"]:
+        yield from _assignment_lines(rule["assignment"])
 
 
 def plan_text(plan: dict[str, Any]) -> str:

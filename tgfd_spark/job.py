@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -15,15 +12,17 @@ from tgfd_spark.detection.findings import detect
 from tgfd_spark.detection.pairs import violating_pairs
 from tgfd_spark.detection.vacuity import tests_a_pair, why_no_match, why_no_pair
 from tgfd_spark.engine.classic import graphframes_package
-from tgfd_spark.engine.runtime import Runtime, logger
-from tgfd_spark.engine.workspace import Workspace, union_all
+from tgfd_spark.engine.runtime import MAX_PARTITIONS, SHUFFLE_PARTITIONS, Runtime, logger
+from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import EngineError, InputError, Problem, RuleError, in_file_order
 from tgfd_spark.graph.survey import survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.graph.timeline import Moment, read_moment
-from tgfd_spark.matching.superstep import MATCHERS, Layout, Superstep
+from tgfd_spark.matching.run import Matches, Matching
+from tgfd_spark.matching.superstep import MATCHERS, Layout
 from tgfd_spark.planning.plan import plan_match, plan_rule
 from tgfd_spark.planning.validation import mismatched_types, unknown_names
+from tgfd_spark.results.balance import balance_record
 from tgfd_spark.results.result import Checked
 from tgfd_spark.results.rows import no_rows, presented
 from tgfd_spark.results.summary import Outcome
@@ -32,9 +31,6 @@ from tgfd_spark.rules.loading import RuleFile
 from tgfd_spark.rules.pattern import Pattern
 from tgfd_spark.rules.rule import Rule
 
-_Item = TypeVar("_Item")
-_Answer = TypeVar("_Answer")
-
 
 @dataclass(frozen=True)
 class Options:
@@ -42,6 +38,11 @@ class Options:
     since: Moment | None = None
     allow_unknown: bool = False
     balance: bool = True
+    partitions: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:
+            raise InputError(f"partitions must be from 1 to {MAX_PARTITIONS}, not {self.partitions}")
 
 
 def choose_matcher(runtime: Runtime, asked: str | None) -> str:
@@ -87,72 +88,55 @@ class Job:
         self.matcher = choose_matcher(self.runtime, options.matcher)
         self.unknown = {rule: found[0].message for rule in self.rules if (found := list(unknown_names(rule, catalog)))}
         self.plans = {rule: plan_rule(rule, catalog) for rule in self.rules if rule not in self.unknown}
+        self.matching = Matching(source, self.survey, self.plans, options.balance, options.partitions)
 
-    def each(self, task: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list[_Answer]:
-        """Runs a few tasks at once, so that one's planning and last partitions overlap another's work."""
-        pool = ThreadPoolExecutor(2 if self.runtime.is_sail else 4)
-        try:
-            return list(pool.map(task, items))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def _match(self, work: Workspace) -> dict[Rule, Matches]:
+        asked = self.options.partitions
+        with self.runtime.working({SHUFFLE_PARTITIONS: str(asked)} if asked else None):
+            return self.matching.run(self.matcher, work)
 
-    def _match(self, scratch: Workspace) -> tuple[list[Superstep], dict[Rule, DataFrame]]:
-        supersteps: list[Superstep] = []
-        parts: dict[Rule, list[DataFrame]] = {rule: [] for rule in self.plans}
-        steps = self.survey.timeline.steps
-        for step in steps if self.plans else ():
-            place = f"superstep {step + 1} of {len(steps)}: " if len(steps) > 1 else ""
-            logger.info("%sfolding snapshots", place)
-            supersteps.append(Superstep(self.source, self.survey, step, [*self.plans.values()], self.matcher, scratch))
-
-            def match(rule: Rule, step: int = step, place: str = place) -> None:
-                logger.info("%smatching %s", place, rule.name)
-                matches = scratch.materialise(supersteps[step].matches(self.plans[rule]))
-                parts[rule].append(matches.withColumn("step", F.lit(step).cast("long")))
-
-            self.each(match, self.plans)
-        return supersteps, {rule: union_all(frames) for rule, frames in parts.items()}
-
-    def _why_no_match(self, rule: Rule, supersteps: Sequence[Superstep]) -> str:
+    def _why_no_match(self, rule: Rule) -> str:
         if self.clock.first_judged == len(self.clock.timeline):
             return f"there is no snapshot from {self.options.since} on"
 
         def occurs(pattern: Pattern, conditions: list[Condition]) -> bool:
             terms = list(dict.fromkeys(term for condition in conditions for term in condition.terms))
             plan = plan_match(pattern, terms, conditions, self.survey.catalog)
-            found = (part.matches(plan).withColumn("step", F.lit(step)) for step, part in enumerate(supersteps))
+            found = (
+                part.matches(plan).withColumn("step", F.lit(step)) for step, part in enumerate(self.matching.supersteps)
+            )
             return any(not rows.where(self.clock.judged_mask != 0).isEmpty() for rows in found)
 
         return why_no_match(rule, occurs)
 
-    def _outcome(
-        self, rule: Rule, matches: DataFrame, supersteps: Sequence[Superstep], scratch: Workspace, kept: Workspace
-    ) -> Outcome:
+    def _outcome(self, rule: Rule, found: Matches, scratch: Workspace, kept: Workspace) -> Outcome:
         logger.info("checking %s (rule %d of %d)", rule.name, self.rules.index(rule) + 1, len(self.rules))
-        clock, layout = self.clock, Layout.of(self.plans[rule], self.survey.catalog)
-        counts = matches.agg(F.sum(F.bit_count("mask")), F.sum(F.bit_count(clock.judged_mask))).collect()[0]
-        total, judged = (count or 0 for count in counts)
-        findings = detect(matches, rule, layout, clock, scratch, kept) if total else None
+        clock, layout, matches = self.clock, Layout.of(self.plans[rule], self.survey.catalog), found.rows
+        sums = F.sum(F.bit_count("mask")).alias("all"), F.sum(F.bit_count(clock.judged_mask)).alias("judged")
+        counts = matches.groupBy("step", "part").agg(*sums, F.count("*").alias("rows")).collect()
+        total, judged, rows = (sum(count[name] for count in counts) for name in ("all", "judged", "rows"))
+        balance = balance_record(found.placements, {(c.step, c.part): c.all for c in counts}, clock.timeline)
+        findings = detect(matches, rows, rule, layout, clock, scratch, kept) if total else None
         tallies = findings.tallies() if findings else {}
         reason = None
         if not judged:
-            reason = self._why_no_match(rule, supersteps)
+            reason = self._why_no_match(rule)
         elif max(tallies, default=-1) < clock.first_judged and not tests_a_pair(matches, rule, layout, clock):
             reason = why_no_pair(rule, clock)
-        return Outcome(rule, total, judged, tallies, findings, reason)
+        return Outcome(rule, total, judged, tallies, findings, reason, balance)
 
     def check(self, work: Workspace) -> Checked:
         """The result reads from `work`."""
         scratch = work.child()
         try:
-            supersteps, matches = self._match(scratch)
+            matches = self._match(scratch)
 
             def outcome(rule: Rule) -> Outcome:
                 if rule in self.unknown:
                     return Outcome(rule, why_vacuous=self.unknown[rule])
-                return self._outcome(rule, matches[rule], supersteps, scratch, work)
+                return self._outcome(rule, matches[rule], scratch, work)
 
-            outcomes = self.each(outcome, self.rules)
+            outcomes = self.runtime.each(outcome, self.rules)
         finally:
             scratch.clear()
         return Checked(self.runtime, self.clock, self.survey.time_type, outcomes, self.options.since is not None)
@@ -162,7 +146,8 @@ class Job:
         [rule] = self.rules
         if rule in self.plans:
             layout = Layout.of(self.plans[rule], self.survey.catalog)
-            if findings := detect(self._match(work)[1][rule], rule, layout, self.clock, work, work):
+            matches = self._match(work)[rule].rows
+            if findings := detect(matches, matches.count(), rule, layout, self.clock, work, work):
                 rows = violating_pairs(findings, rule, self.clock, limit).selectExpr(
                     "*", "1L AS conflicts", "0 AS side"
                 )

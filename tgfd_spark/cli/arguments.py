@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from importlib.metadata import PackageNotFoundError, version
+
+from tgfd_spark.cli import generate
 
 _ROLES = {
     "t": "the time",
@@ -26,7 +29,7 @@ def _engine(text: str) -> str:
     return text
 
 
-def _limit(text: str) -> int:
+def _number(text: str) -> int:
     if not (text.isascii() and text.isdigit() and len(text) < 10):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number below a billion")
     return int(text)
@@ -39,6 +42,36 @@ def _version() -> str:
         return "(not installed)"
 
 
+def _add_engine(command: argparse.ArgumentParser) -> None:
+    engine = command.add_argument_group("engine")
+    engine.add_argument(
+        "--engine", type=_engine, default="embedded", help="embedded (default), spark, or sc://host:port"
+    )
+    engine.add_argument("--matcher", choices=["motif", "join"], help="default: motif on Spark, join elsewhere")
+    engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")
+    engine.add_argument("--partitions", type=_number, metavar="N", help="balance the matching over N partitions")
+    engine.add_argument("--work-dir", metavar="DIR", help="for intermediate results; all executors must reach it")
+
+
+def _add_inputs(command: argparse.ArgumentParser) -> None:
+    command.add_argument("rules", metavar="RULES", help="a YAML rule file")
+    command.add_argument("graph", metavar="GRAPH", help="a folder with vertices and edges, as Parquet or CSV")
+    command.add_argument("--until", metavar="T", help="ignore the snapshots after T")
+    command.add_argument(
+        "--allow-unknown", action="store_true", help="an unknown label or attribute makes its rule vacuous"
+    )
+    columns = command.add_argument_group("column names")
+    for role, holds in _ROLES.items():
+        columns.add_argument(f"--{role.replace('_', '-')}-column", metavar="NAME", help=f"holds {holds}")
+
+
+def _add_printing(command: argparse.ArgumentParser) -> None:
+    printing = command.add_argument_group("printing")
+    printing.add_argument("--json", action="store_true", help="print one JSON document")
+    printing.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    printing.add_argument("-v", "--verbose", action="store_true", help="show every step, and the engine's own log")
+
+
 def parser() -> argparse.ArgumentParser:
     root = argparse.ArgumentParser(
         prog="tgfd",
@@ -49,41 +82,21 @@ def parser() -> argparse.ArgumentParser:
     root.add_argument("--version", action="version", version=f"tgfd-spark {_version()}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, does: str, reads_graph: bool = True) -> argparse.ArgumentParser:
+    def command(name: str, does: str, *parts: Callable[[argparse.ArgumentParser], None]) -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=does, description=does, epilog=_EXIT_STATUS, allow_abbrev=False)
-        engine = sub.add_argument_group("engine")
-        engine.add_argument(
-            "--engine", type=_engine, default="embedded", help="embedded (default), spark, or sc://host:port"
-        )
-        engine.add_argument("--matcher", choices=["motif", "join"], help="default: motif on Spark, join elsewhere")
-        if reads_graph:
-            engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")
-            engine.add_argument(
-                "--work-dir", metavar="DIR", help="for intermediate results; all executors must reach it"
-            )
-            sub.add_argument("rules", metavar="RULES", help="a YAML rule file")
-            sub.add_argument("graph", metavar="GRAPH", help="a folder with vertices and edges, as Parquet or CSV")
-            sub.add_argument("--until", metavar="T", help="ignore the snapshots after T")
-            sub.add_argument("--allow-unknown", action="store_true", help="a rule with an unknown label or attribute is vacuous, not an error")  # fmt: skip
-            columns = sub.add_argument_group("column names")
-            for role, holds in _ROLES.items():
-                columns.add_argument(f"--{role.replace('_', '-')}-column", metavar="NAME", help=f"holds {holds}")
-        printing = sub.add_argument_group("printing")
-        printing.add_argument("--json", action="store_true", help="print one JSON document")
-        printing.add_argument("-q", "--quiet", action="store_true", help="show no progress")
-        printing.add_argument("-v", "--verbose", action="store_true", help="show every step, and the engine's own log")
+        for add in (*parts, _add_printing):
+            add(sub)
         return sub
 
-    command("demo", "write a small example to ./tgfd-demo and check it", reads_graph=False)
-    check = command("check", "check rules on a graph")
+    command("demo", "write a small example to ./tgfd-demo and check it", _add_engine)
+    check = command("check", "check rules on a graph", _add_engine, _add_inputs)
     check.add_argument("--out", required=True, metavar="DIR", help="where violations/ and summary.json go")
-    check.add_argument(
-        "--since", metavar="T", help="judge only the snapshots from T on; earlier ones serve as partners"
-    )
+    check.add_argument("--since", metavar="T", help="judge only the snapshots from T on; earlier ones stay partners")
     check.add_argument("--exit-zero", action="store_true", help="exit with 0 even if a rule fails")
-    command("explain", "show how rules would be matched")
-    pairs = command("pairs", "list one rule's violating pairs")
+    command("explain", "show how rules would be matched", _add_engine, _add_inputs)
+    pairs = command("pairs", "list one rule's violating pairs", _add_engine, _add_inputs)
     pairs.add_argument("--rule", required=True, metavar="NAME")
-    pairs.add_argument("--limit", type=_limit, metavar="N", help="default: 20 on the terminal, all with --out")
+    pairs.add_argument("--limit", type=_number, metavar="N", help="default: 20 on the terminal, all with --out")
     pairs.add_argument("--out", metavar="DIR", help="write the pairs to DIR/pairs/ as Parquet")
+    command("generate", "write a synthetic graph with known errors, and its rules", generate.add_options)
     return root

@@ -5,14 +5,15 @@ from __future__ import annotations
 import logging
 import os
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tgfd_spark.cli.arguments import column_names, parser
 from tgfd_spark.cli.display import show_examples, show_summary
-from tgfd_spark.cli.terminal import printable
+from tgfd_spark.cli.generate import generate
+from tgfd_spark.cli.terminal import Reply, printable
 from tgfd_spark.errors import InputError, RuleError, in_file_order, suggest
 from tgfd_spark.rules.loading import MAX_FILE_BYTES, RuleFile, read_local_rule_file, read_rule_file
 from tgfd_spark.synthetic.clinic import write_clinic
@@ -29,13 +30,6 @@ logger = logging.getLogger("tgfd_spark")
 
 _DEMO = "tgfd-demo"
 _PAIRS_SHOWN = 20
-
-
-@dataclass(frozen=True)
-class Reply:
-    data: Any
-    show: Callable[[], None]
-    status: int = 0
 
 
 @dataclass(frozen=True)
@@ -116,7 +110,9 @@ def _started(arguments: Namespace, table: str = "", has_summary: bool = False) -
             raise InputError(*in_file_order(rules.problems), *error.problems) from None
         stack.enter_context(source.working())
         since = getattr(arguments, "since", None)
-        options = Options(arguments.matcher, since, arguments.allow_unknown, not arguments.no_balance)
+        options = Options(
+            arguments.matcher, since, arguments.allow_unknown, not arguments.no_balance, arguments.partitions
+        )
         yield _Run(Job(source, rules, options), work, output)
 
 
@@ -127,7 +123,7 @@ def check(arguments: Namespace) -> Reply:
         assert run.output is not None
         checked = run.job.check(run.work)
         outcomes = [] if arguments.json else checked.outcomes
-        found = run.job.each(checked.examples, outcomes)
+        found = run.job.runtime.each(checked.examples, outcomes)
         examples = {
             o.rule.name: [describe(o.rule, row) for row in rows] for o, rows in zip(outcomes, found, strict=True)
         }
@@ -142,7 +138,7 @@ def explain(arguments: Namespace) -> Reply:
     with _started(arguments) as run:
         from tgfd_spark.explanation import plan_of, plan_text
 
-        plan = plan_of(run.job)
+        plan = plan_of(run.job, run.work)
     return Reply(plan, lambda: print("\n".join(map(printable, plan_text(plan).split("\n")))))
 
 
@@ -195,4 +191,4 @@ def demo(arguments: Namespace) -> Reply:
     return Reply(reply.data, show)
 
 
-BY_NAME = {"demo": demo, "check": check, "explain": explain, "pairs": pairs}
+BY_NAME = {"demo": demo, "check": check, "explain": explain, "pairs": pairs, "generate": generate}

@@ -6,8 +6,9 @@ import logging
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from rich.console import Console
 from rich.live import Live
@@ -15,6 +16,15 @@ from rich.text import Text
 
 _SILENT_SECONDS = 3
 _HEARTBEAT_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Reply:
+    """What a command has to say: `data` for --json, `show` for people."""
+
+    data: object
+    show: Callable[[], None]
+    status: int = 0
 
 
 def printable(text: str) -> str:
@@ -35,7 +45,9 @@ class _Progress(logging.Handler):
         self._started = self._shown_at = time.monotonic()
         self._step, self._shown = "starting", ""
         self._console = Console(stderr=True, markup=False, highlight=False, emoji=False)
-        self.live = Live(console=self._console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)  # fmt: skip
+        self.live = Live(
+            console=self._console, transient=True, auto_refresh=False, redirect_stdout=False, redirect_stderr=False
+        )
 
     def _line(self, text: str) -> str:
         return f"[{time.monotonic() - self._started:4.0f} s] {text}"

@@ -17,8 +17,6 @@ from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.matching.superstep import Layout
 from tgfd_spark.rules.dependency import Dependency
 
-_BUCKETS_PER_CORE = 16
-
 
 class Tally(NamedTuple):
     matches: int
@@ -77,9 +75,9 @@ def _one_row_per_match(rows: DataFrame, names: list[str]) -> DataFrame:
 
 
 def detect(
-    matches: DataFrame, rule: Dependency, layout: Layout, clock: Clock, scratch: Workspace, kept: Workspace
+    matches: DataFrame, size: int, rule: Dependency, layout: Layout, clock: Clock, scratch: Workspace, kept: Workspace
 ) -> Findings | None:
-    """None if no match is even a suspect. `Findings.rows` needs only `kept`."""
+    """None if no match is even a suspect. `matches` has `size` rows. `Findings.rows` needs only `kept`."""
     if rule.within is None:
         broken = matches.withColumn("broken", first_broken(rule, layout)).where("broken IS NOT NULL")
         counts = (f"1L AS {name}" for name in ("conflicts", "at_once", "alone"))
@@ -89,8 +87,8 @@ def detect(
             None,
         )
     entries = entries_of(matches, rule, layout)
-    buckets = _BUCKETS_PER_CORE * kept.runtime.cores
-    suspects = kept.materialise(numbered(in_mixed_groups(entries), entries, layout, buckets))
+    suspects = numbered(in_mixed_groups(entries), size, entries, layout, scratch)
+    suspects = kept.materialise(suspects)
     cells = Cells.of(suspects, clock, scratch)
     largest = cells.of_groups.agg(F.max("n")).collect()[0][0]
     if largest is None:

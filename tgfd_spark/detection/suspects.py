@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 from pyspark.sql import DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.detection.entries import Entries
+from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.matching.superstep import Layout
+
+ONE_TASK_ROWS = 2_000_000
+"""Up to this many folded matches, it does no harm if one task gets them all."""
+_BUCKETS_PER_PARTITION = 16
 
 
 def in_mixed_groups(entries: Entries) -> DataFrame:
@@ -19,21 +26,36 @@ def in_mixed_groups(entries: Entries) -> DataFrame:
     return entries.rows.join(keys, F.expr(" AND ".join(f"{x} = mixed_{x}" for x in entries.x)), "left_semi")
 
 
-def numbered(suspects: DataFrame, entries: Entries, layout: Layout, buckets: int) -> DataFrame:
+def _by_buckets(rows: DataFrame, orders: Mapping[str, list[str]], buckets: int) -> DataFrame:
+    """One shuffle and one sort, but each X group goes to a single task."""
+    rows = rows.selectExpr("*", f"pmod(xxhash64({', '.join(orders['g'])}), {buckets}) AS bucket")
+    # The longest order comes first, so that one sort serves all three.
+    for name, rank in (("r", F.row_number()), ("y", F.dense_rank()), ("g", F.dense_rank())):
+        in_bucket = W.partitionBy("bucket").orderBy(*map(F.asc_nulls_first, orders[name]))
+        rows = rows.withColumn(name, rank.over(in_bucket).cast("long") * buckets + F.col("bucket"))
+    return rows
+
+
+def _by_ranges(rows: DataFrame, orders: Mapping[str, list[str]], work: Workspace) -> DataFrame:
+    """Spark's global sort spreads even one huge group over all tasks, and its row ids rise with the order."""
+    rows = work.materialise(rows.orderBy(*orders["r"]).withColumn("r", F.monotonically_increasing_id()))
+    classes = rows.groupBy(*orders["y"]).agg(F.min("r").alias("y"))
+    groups = classes.groupBy(*orders["g"]).agg(F.min("y").alias("g"))
+    numbers = classes.join(groups, orders["g"], "inner").selectExpr("g", "y", *(f"{k} AS of_{k}" for k in orders["y"]))
+    return rows.join(numbers, F.expr(" AND ".join(f"{key} <=> of_{key}" for key in orders["y"])), "inner")
+
+
+def numbered(suspects: DataFrame, at_most: int, entries: Entries, layout: Layout, work: Workspace) -> DataFrame:
     """Numbers each X group `g` (the paper's Π_X), each XY class `y` (π_XY), and each entry `r`.
 
     Within a group, the numbers follow the order of the values, which is what makes a partner the same in every run.
     """
-    rows = suspects.selectExpr(
-        "*", f"pmod(xxhash64({', '.join(entries.x)}), {buckets}) AS bucket", "broken IS NOT NULL AS bad"
-    )
     class_key = [*entries.x, "bad", *entries.y]
-    # The longest order comes first, so that one sort serves all three.
-    for name, rank, order in (
-        ("r", F.row_number(), [*class_key, "side", *layout.names, "step"]),
-        ("y", F.dense_rank(), class_key),
-        ("g", F.dense_rank(), entries.x),
-    ):
-        in_bucket = W.partitionBy("bucket").orderBy(*(F.asc_nulls_first(column) for column in order))
-        rows = rows.withColumn(name, rank.over(in_bucket).cast("long") * buckets + F.col("bucket"))
-    return rows.select("g", "y", "r", "side", "step", "mask", "bad", "broken", "alone", *layout.names)
+    orders = {"g": entries.x, "y": class_key, "r": [*class_key, "side", *layout.names, "step"]}
+    kept = ["side", "step", "mask", "bad", "broken", "alone", *layout.names]
+    rows = suspects.withColumn("bad", F.col("broken").isNotNull()).select(*entries.x, *entries.y, *kept)
+    if at_most > ONE_TASK_ROWS and not work.runtime.is_sail:
+        rows = _by_ranges(rows, orders, work)
+    else:
+        rows = _by_buckets(rows, orders, _BUCKETS_PER_PARTITION * work.runtime.partitions)
+    return rows.select("g", "y", "r", *kept)

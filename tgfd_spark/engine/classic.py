@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import os
 import re
 import shlex
@@ -31,7 +32,7 @@ _FLAGS = {
 
 
 def _spark_home() -> Path:
-    return Path(_find_spark_home())
+    return Path(_find_spark_home())  # type: ignore[no-untyped-call]
 
 
 def graphframes_package() -> str:
@@ -49,7 +50,7 @@ def _users_settings() -> dict[str, str]:
         settings.update(re.findall(r"^\s*(spark\.[^\s=]+)[ \t=]+(.*\S)", defaults.read_text(errors="replace"), re.M))
     words = shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", ""))
     words = [part for word in words for part in (word.split("=", 1) if word.startswith("--") else [word])]
-    for flag, value in zip(words, words[1:], strict=False):
+    for flag, value in itertools.pairwise(words):
         if flag in _FLAGS:
             settings[_FLAGS[flag]] = value
         elif flag in ("--conf", "-c"):

@@ -6,10 +6,11 @@ import logging
 import os
 import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 import pyarrow as pa
@@ -22,9 +23,14 @@ from pyspark.sql import types as T
 from tgfd_spark.errors import EngineError, InputError
 
 CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
+SHUFFLE_PARTITIONS = "spark.sql.shuffle.partitions"
+MAX_PARTITIONS = 4096
 # Recording each expression's Python call site costs more than building it.
 NO_CALL_SITES = {"spark.python.sql.dataFrameDebugging.enabled": "false"}
 ENGINE_FAILURES = (PySparkException, Py4JError, OSError, MemoryError)
+
+_Item = TypeVar("_Item")
+_Answer = TypeVar("_Answer")
 
 logger = logging.getLogger("tgfd_spark")
 
@@ -63,6 +69,7 @@ class Runtime:
         if not hasattr(spark, "createDataFrame"):
             raise InputError(f"expected a SparkSession, not {type(spark).__name__}")
         self.spark = spark
+        self._tokens: dict[int, list[int]] = {}
         self.is_connect = ".connect." in type(spark).__module__
 
     @cached_property
@@ -79,15 +86,36 @@ class Runtime:
         """Whether every task sees this process's disk."""
         if self.is_connect:
             return self.is_sail
-        return re.fullmatch(r"local(\[.*\])?", self.spark.sparkContext.master) is not None
+        return re.fullmatch(r"local(\[.*\])?", self.spark.sparkContext.master or "") is not None
 
-    @cached_property
-    def cores(self) -> int:
+    @property
+    def partitions(self) -> int:
+        """How many partitions the engine gives a shuffle."""
         if self.is_sail:
             return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        if not self.is_connect:
-            return self.spark.sparkContext.defaultParallelism
-        return self.spark.range(1 << 20).select(F.max(F.spark_partition_id()) + 1).collect()[0][0] or 1
+        setting = self.spark.conf.get(SHUFFLE_PARTITIONS, "auto") or ""
+        return min(int(setting), MAX_PARTITIONS) if setting.isdigit() and int(setting) else 200
+
+    def partition_tokens(self, partitions: int) -> list[int]:
+        """For each partition, a long that `repartition` sends there. Each engine has its own hash, so it is asked."""
+        if partitions not in self._tokens:
+            placed = self.spark.range(64 * partitions).repartition(partitions, "id")
+            first = placed.withColumn("part", F.spark_partition_id()).groupBy("part").min("id").collect()
+            self._tokens[partitions] = [token for _, token in sorted(first)]
+        return self._tokens[partitions]
+
+    @property
+    def placing_settings(self) -> dict[str, str]:
+        """Lets a join keep inputs that are partitioned by only one of its keys."""
+        return {} if self.is_sail else {"spark.sql.requireAllClusterKeysForCoPartition": "false"}
+
+    def each(self, task: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list[_Answer]:
+        """Runs a few tasks at once, so that one's planning and last partitions overlap another's work."""
+        pool = ThreadPoolExecutor(2 if self.is_sail else 4)
+        try:
+            return list(pool.map(task, items))
+        finally:
+            pool.shutdown(cancel_futures=True)
 
     @property
     def jvm(self) -> Any:

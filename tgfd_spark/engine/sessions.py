@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import atexit
 import os
+import warnings
 from functools import cache
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from tgfd_spark.errors import EngineError, InputError
 
@@ -77,16 +78,18 @@ def connect(address: str) -> SparkSession:
     except (PySparkException, ValueError) as error:
         raise InputError(f"{shown!r} is not a Spark Connect address; write sc://host:port") from error
     # PySpark would retry a dead address for ten minutes.
-    spark.client.set_retry_policies([DefaultPolicy(max_retries=3, max_backoff=2000)])
+    client: Any = spark.client
+    client.set_retry_policies([DefaultPolicy(max_retries=3, max_backoff=2000)])
     try:
-        spark.version  # noqa: B018
+        with warnings.catch_warnings(action="ignore"):
+            spark.version  # noqa: B018
     except PySparkException as error:
-        spark.client.close()
+        client.close()
         reason = (
             "no server answers"
             if "RETRIES_EXCEEDED" in str(error) or "UNAVAILABLE" in str(error)
             else first_lines(error)
         )
         raise EngineError(f"cannot connect to {shown}: {reason}") from error
-    spark.client.set_retry_policies([DefaultPolicy(max_retries=7, max_backoff=20_000)])
+    client.set_retry_policies([DefaultPolicy(max_retries=7, max_backoff=20_000)])
     return spark

@@ -104,6 +104,7 @@ class ArrowStorage(WritableStorage):
     """The local disk, or an object store, as this process sees it."""
 
     def __init__(self, root: str) -> None:
+        self._prefix: str
         self.is_local = scheme_of(root) in ("", "file")
         self._origin = "" if self.is_local else "/".join(root.split("/")[:3])
         try:

@@ -33,8 +33,9 @@ STORED_NANOSECONDS = StoredType(TIMESTAMP, "({0} - pmod({0}, 1000)) DIV 1000")
 _UNSIGNED_64 = _decimal(20, 0, INTEGER.name)
 # Casting to a zoned timestamp would move the hours that the session's zone skips in spring.
 _WALL_CLOCK = (
-    f"CAST(unix_date(CAST({{0}} AS DATE)) AS BIGINT) * {MICROS_PER_DAY} + CAST(hour({{0}}) * 60 + minute({{0}}) AS BIGINT)"
-    " * 60000000 + CAST(extract(SECOND FROM {0}) * 1000000 AS BIGINT)"
+    f"CAST(unix_date(CAST({{0}} AS DATE)) AS BIGINT) * {MICROS_PER_DAY}"
+    " + CAST(hour({0}) * 60 + minute({0}) AS BIGINT) * 60000000"
+    " + CAST(extract(SECOND FROM {0}) * 1000000 AS BIGINT)"
 )
 
 

@@ -100,7 +100,7 @@ def survey(vertices: Table, edges: Table, until: Moment | None) -> Survey:
     timeline = Timeline(kind, sorted({tick for tick in ticks[vertices].values() if tick is not None}))
     if not timeline:
         none = f"{vertices.where}: the graph has no snapshots" + (f" up to {until}" if until is not None else "")
-        raise InputError(*(problems or [none]))
+        raise InputError(*(problems or [Problem(none)]))
     if len(timeline) > MAX_SNAPSHOTS:
         raise InputError(
             f"{vertices.where}: t has {len(timeline):,} values; a graph may have {MAX_SNAPSHOTS:,} snapshots"

@@ -24,7 +24,11 @@ _PARSERS = {
     Kind.DATE: instants.parse_date,
     Kind.TIMESTAMP: instants.parse_timestamp,
 }
-_EXAMPLES = {Kind.INTEGER: "an integer", Kind.DATE: "a date such as 2024-01-31", Kind.TIMESTAMP: "a timestamp such as 2024-01-31T12:00:00Z"}  # fmt: skip
+_EXAMPLES = {
+    Kind.INTEGER: "an integer",
+    Kind.DATE: "a date such as 2024-01-31",
+    Kind.TIMESTAMP: "a timestamp such as 2024-01-31T12:00:00Z",
+}
 
 
 def signed(mask: int) -> int:
@@ -70,6 +74,9 @@ class Timeline:
     @property
     def steps(self) -> range:
         return range(-(-len(self) // STEP))
+
+    def length_of(self, step: int) -> int:
+        return min(len(self) - step * STEP, STEP)
 
     def text(self, position: int) -> str:
         instant = self.instants[position]

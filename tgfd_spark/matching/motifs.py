@@ -50,7 +50,7 @@ def match_by_motif(path: PathQuery, read: ReadView) -> DataFrame:
     vertex_rows = _together([_in_role(read(view), role, ["id"], view) for role, view in (vertices or views).items()])
     edge_rows = [_in_role(read(view), role, ["src", "dst"], view) for role, view in edges.items()]
     no_edges = vertex_rows.selectExpr("id AS src", "id AS dst").limit(0)
-    found = GraphFrame(vertex_rows, _together(edge_rows or [no_edges])).find(motif_of(path))
+    found: DataFrame = GraphFrame(vertex_rows, _together(edge_rows or [no_edges])).find(motif_of(path))
     roles = vertices | edges
     ids = {f"v{index}": f"v{index}.id" for index in _named_vertices(path)}
     for number, hop in enumerate(path.hops):

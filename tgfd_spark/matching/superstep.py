@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import reduce
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.engine.runtime import logger
+from tgfd_spark.engine.runtime import Runtime, logger
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.graph.folding import Fold, fold
-from tgfd_spark.graph.survey import Survey
-from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.graph.folding import Fold
 from tgfd_spark.matching.conditions import Operand, all_of, condition_column
 from tgfd_spark.matching.joins import Relation, match_by_joins
 from tgfd_spark.matching.motifs import match_by_motif, motif_of
+from tgfd_spark.matching.placing import placed_join
+from tgfd_spark.planning.balancing import Placement
 from tgfd_spark.planning.catalog import Catalog
 from tgfd_spark.planning.plan import MatchPlan, PathQuery, PlannedPath
 from tgfd_spark.planning.views import View
@@ -51,19 +52,16 @@ class Layout:
 
 
 class Superstep:
-    def __init__(
-        self, source: Source, survey: Survey, step: int, plans: Sequence[MatchPlan], matcher: str, work: Workspace
-    ) -> None:
-        self._catalog, self._match_path = survey.catalog, MATCHERS[matcher]
-        path_uses = Counter(path.query for plan in plans for path in plan.paths)
-        view_uses = Counter(view for path in path_uses for view in path.views)
-        self._folds: dict[bool, Fold] = {}
-        for of_edges, table in ((False, source.vertices), (True, source.edges)):
-            if views := [view for view in view_uses if view.of_edges == of_edges]:
-                logger.debug("folding the %s", "edges" if of_edges else "vertices")
-                self._folds[of_edges] = fold(table, survey.bits(table, step), views, work)
+    def __init__(self, folds: Mapping[bool, Fold], catalog: Catalog, matcher: str, runtime: Runtime) -> None:
+        """`folds` has the vertices under False and the edges under True."""
+        self._folds, self._catalog, self._match_path = folds, catalog, MATCHERS[matcher]
+        self._runtime = runtime
         self._views: dict[View, DataFrame] = {}
         self._paths: dict[PathQuery, DataFrame] = {}
+
+    def share(self, plans: Iterable[MatchPlan], work: Workspace) -> None:
+        path_uses = Counter(path.query for plan in plans for path in plan.paths)
+        view_uses = Counter(view for path in path_uses for view in path.views)
         for view, uses in view_uses.items():
             if uses > 1 and self._needs_grouping(view):
                 self._views[view] = work.materialise(self.view(view))
@@ -112,12 +110,14 @@ class Superstep:
                 sources[layout.operands[Term(variable, attribute)].name] = f"{owner}_{index}"
         return Relation.of(self._path(path.query), sources)
 
-    def matches(self, plan: MatchPlan) -> DataFrame:
-        """The layout's columns, and `mask`."""
+    def matches(self, plan: MatchPlan, placement: Placement | None = None) -> DataFrame:
+        """The layout's columns, and `mask`. A placement goes with a plan that was split at its pivot."""
         layout = Layout.of(plan, self._catalog)
-        joined = self._named(plan.paths[0], layout)
-        for path in plan.paths[1:]:
-            joined = joined.join(self._named(path, layout))
+        paths = [self._named(path, layout) for path in plan.paths]
+        joined = reduce(Relation.join, paths[: plan.split_from])
+        if placement is not None:
+            split = reduce(Relation.join, paths[plan.split_from :])
+            joined = placed_join(split, joined, layout.ids[placement.workload.pivot].name, placement, self._runtime)
         tests = [condition_column(condition, layout.operands) for condition in plan.after_joins]
         for a, b in itertools.combinations(plan.pattern.vertices, 2):
             if not any(a in path.variables and b in path.variables for path in plan.paths):

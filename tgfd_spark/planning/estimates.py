@@ -41,7 +41,7 @@ class Estimator:
         return table.rows_with(view.label) * math.prod(map(_kept_by, view.conditions)) * (1 if view.directed else 2)
 
     def matches(self, edge_indexes: Collection[int]) -> float:
-        size, seen = 1.0, set()
+        size, seen = 1.0, set[str]()
         for index in edge_indexes:
             edge = self.edges[index]
             size *= self.rows(self.edge_views[index]) / self._population(edge.src) / self._population(edge.dst)

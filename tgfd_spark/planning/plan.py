@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tgfd_spark.planning.catalog import Catalog
-from tgfd_spark.planning.decomposition import maximal_paths
+from tgfd_spark.planning.decomposition import branch_of, maximal_paths
 from tgfd_spark.planning.estimates import Estimator
 from tgfd_spark.planning.views import View, variables_of, view_for
 from tgfd_spark.rules.dependency import Dependency
@@ -56,7 +56,13 @@ class MatchPlan:
     terms: tuple[Term, ...]
     paths: tuple[PlannedPath, ...]
     after_joins: tuple[Condition, ...]
-    estimate: float
+    estimator: Estimator
+    split_from: int | None = None
+    """In a plan that is cut at a pivot, the index of the first path of the side whose heavy jobs are split."""
+
+    @property
+    def estimate(self) -> float:
+        return self.estimator.matches(range(len(self.pattern.edges))) if self.pattern.edges else self.paths[0].estimate
 
 
 def _smallest_first(groups: Sequence[list[int]], estimator: Estimator) -> Iterator[list[int]]:
@@ -73,7 +79,7 @@ def _smallest_first(groups: Sequence[list[int]], estimator: Estimator) -> Iterat
 
 
 def _without_blow_ups(paths: list[list[int]], estimator: Estimator) -> Iterator[list[int]]:
-    whole = estimator.matches(range(len(estimator.edges)))
+    whole = estimator.matches([index for path in paths for index in path])
     for path in paths:
         largest_input = max(estimator.rows(estimator.edge_views[index]) for index in path)
         if estimator.matches(path) > _BLOW_UP * max(whole, largest_input):
@@ -82,13 +88,14 @@ def _without_blow_ups(paths: list[list[int]], estimator: Estimator) -> Iterator[
             yield path
 
 
-def _planned_paths(estimator: Estimator) -> Iterator[PlannedPath]:
+def _planned_paths(estimator: Estimator, indexes: Sequence[int], start: str, read: set[str]) -> Iterator[PlannedPath]:
+    """The paths for some of the edges, or `start` alone if there are none. `read` has the vertices read elsewhere."""
     edges, views = estimator.edges, estimator.vertex_views
-    if not edges:
-        [(variable, view)] = views.items()
-        yield PlannedPath(PathQuery((view,), (view.label,), ()), (variable,), (), estimator.rows(view))
-    read: set[str] = set()
-    for path in _smallest_first(list(_without_blow_ups(maximal_paths(edges), estimator)), estimator):
+    if not indexes:
+        view = views[start]
+        yield PlannedPath(PathQuery((view,), (view.label,), ()), (start,), (), estimator.rows(view))
+    paths = [[indexes[index] for index in path] for path in maximal_paths([edges[index] for index in indexes])]
+    for path in _smallest_first(list(_without_blow_ups(paths, estimator)), estimator):
         order = [index for [index] in _smallest_first([[index] for index in path], estimator)]
         variables = tuple(dict.fromkeys(end for index in order for end in (edges[index].src, edges[index].dst)))
         query = PathQuery(
@@ -113,10 +120,18 @@ def plan_match(pattern: Pattern, terms: Sequence[Term], conditions: Sequence[Con
         view_for(edge.name, View(True, edge.label, directed=edge.directed), terms, conditions) for edge in pattern.edges
     ]
     estimator = Estimator(catalog, vertex_views, pattern.edges, edge_views)
-    paths = tuple(_planned_paths(estimator))
-    estimate = estimator.matches(range(len(pattern.edges))) if pattern.edges else paths[0].estimate
+    paths = tuple(_planned_paths(estimator, range(len(pattern.edges)), next(iter(vertex_views)), set()))
     after_joins = tuple(condition for condition in conditions if len(variables_of(condition)) > 1)
-    return MatchPlan(pattern, tuple(terms), paths, after_joins, estimate)
+    return MatchPlan(pattern, tuple(terms), paths, after_joins, estimator)
+
+
+def split_plan(plan: MatchPlan, pivot: str, edge: int) -> MatchPlan:
+    """The same matches, as the branch along `edge` and the rest, which meet at `pivot` alone."""
+    branch = branch_of(plan.pattern.edges, edge, pivot)
+    rest = [index for index in range(len(plan.pattern.edges)) if index not in branch]
+    copied = tuple(_planned_paths(plan.estimator, rest, pivot, set()))
+    split = tuple(_planned_paths(plan.estimator, branch, pivot, {pivot}))
+    return replace(plan, paths=copied + split, split_from=len(copied))
 
 
 def plan_rule(rule: Dependency, catalog: Catalog) -> MatchPlan:

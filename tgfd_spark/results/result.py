@@ -50,7 +50,7 @@ class Checked:
         positions = [pos for pos in outcome.tallies if pos >= self.clock.first_judged]
         if outcome.findings is None or not positions:
             return []
-        rows, order = outcome.findings.rows, [F.col("broken").isNull(), *outcome.findings.layout.names]
+        rows, order = outcome.findings.rows, [F.col("broken").isNull(), *map(F.col, outcome.findings.layout.names)]
         firsts = [rows.where(f"pos = {pos}").orderBy(*order).limit(1) for pos in {min(positions), max(positions)}]
         found = self._presented(outcome, union_all(firsts)).drop("t", "other_t").collect()
         return sorted(found, key=lambda row: row.pos)

@@ -22,6 +22,7 @@ class Outcome:
     tallies: Mapping[int, Tally] = field(default_factory=dict)
     findings: Findings | None = None
     why_vacuous: str | None = None
+    balance: Sequence[Mapping[str, Any]] = ()
 
 
 def _figures(outcome: Outcome, matches: int, first: int) -> dict[str, int]:
@@ -56,4 +57,5 @@ def summarise(outcomes: Sequence[Outcome], clock: Clock, has_since: bool) -> dic
         "snapshots": len(clock.timeline),
         **({"judged_snapshots": len(clock.timeline) - clock.first_judged} if has_since else {}),
         "rules": rules,
+        "balancing": [{"rule": outcome.rule.name, **entry} for outcome in outcomes for entry in outcome.balance],
     }

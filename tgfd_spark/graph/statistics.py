@@ -1,0 +1,45 @@
+"""Fan-outs and heavy vertices, from a sample of a superstep's folded edges."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from pyspark.sql import functions as F
+
+from tgfd_spark.graph.folding import Fold
+from tgfd_spark.planning.catalog import TableCatalog
+from tgfd_spark.planning.jobs import FanOut, FanOuts, Key
+
+_SAMPLE_PER_LABEL = 20_000
+# A vertex is heavy if it has this share of a label's edges, and enough of them in the sample to be sure.
+_HEAVY_SHARE = 1 / 2000
+_HEAVY_AT_LEAST = 20
+
+
+def fan_outs(edges: Fold, catalog: TableCatalog, snapshots: int) -> FanOuts:
+    labels: dict[str, str | None] = {part: label for label, part in edges.parts.items()}
+    rows = {part: catalog.rows_with(label) for part, label in labels.items()}
+    rest = str(len(labels))
+    labels[rest], rows[rest] = None, catalog.rows_with(None) - sum(rows.values())
+    one_in = {part: max(round(count / _SAMPLE_PER_LABEL), 1) for part, count in rows.items()}
+    least = {part: max(_HEAVY_SHARE * count / one_in[part], _HEAVY_AT_LEAST) for part, count in rows.items()}
+
+    def by_part(values: dict[str, int] | dict[str, float]) -> str:
+        return "CASE part " + " ".join(f"WHEN '{part}' THEN {round(value)}" for part, value in values.items()) + " END"
+
+    # A hash, unlike a random draw, gives every run and every engine the same sample.
+    sample = edges.rows.where(f"pmod(xxhash64(src, dst), {by_part(one_in)}) = 0").selectExpr(
+        "part", "src", "dst", f"CAST(bit_count(mask) AS DOUBLE) / {snapshots} AS weight", "explode(array(0, 1)) AS end"
+    )
+    degrees = sample.groupBy("part", "end", F.expr("IF(end = 0, src, dst) AS vertex")).agg(
+        F.expr("sum(weight) AS degree"), F.expr("sum(weight * weight) AS own"), F.expr("count(*) AS seen")
+    )
+    sums = degrees.groupBy("part", "end", F.expr(f"IF(seen >= {by_part(least)}, vertex, NULL) AS heavy")).agg(
+        F.expr("sum(degree) AS edges"), F.expr("sum(degree * degree - own) AS pairs")
+    )
+    found: dict[tuple[str | None, str], FanOut] = defaultdict(FanOut)
+    for part, end, heavy, count, pairs, hashed in sums.withColumn("hash", F.hash("heavy")).collect():
+        count, pairs = count * one_in[part], pairs * one_in[part] ** 2
+        share = FanOut(count, pairs + count) if heavy is None else FanOut(heavy={Key(heavy, hashed): count})
+        found[labels[part], ("src", "dst")[end]] += share
+    return dict(found)

@@ -1,0 +1,101 @@
+"""Matches all rules over all supersteps, balancing each superstep's work."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.engine.runtime import logger
+from tgfd_spark.engine.workspace import Workspace, union_all
+from tgfd_spark.graph.folding import Fold, fold
+from tgfd_spark.graph.statistics import fan_outs
+from tgfd_spark.graph.survey import Survey
+from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.matching.superstep import Superstep
+from tgfd_spark.planning.balancing import Balancer, Placement
+from tgfd_spark.planning.plan import MatchPlan, split_plan
+from tgfd_spark.rules.rule import Rule
+
+# Placing costs a shuffle, which a straggler smaller than this does not repay.
+_WORTH_MOVING = 100_000
+
+
+@dataclass
+class Matches:
+    """One rule's matches: the layout's columns, `mask`, the `part` in which each was made, and `step`."""
+
+    parts: list[DataFrame] = field(default_factory=list)
+    placements: list[Placement] = field(default_factory=list)
+
+    @property
+    def rows(self) -> DataFrame:
+        return union_all(self.parts)
+
+
+class Matching:
+    """`partitions` is what the user asked for, if anything; a user who asks gets any uneven load placed."""
+
+    def __init__(
+        self, source: Source, survey: Survey, plans: Mapping[Rule, MatchPlan], balance: bool, partitions: int | None
+    ) -> None:
+        self._source, self._survey, self._plans = source, survey, plans
+        self.supersteps: list[Superstep] = []
+        self._balancers = {
+            rule: Balancer(
+                plan, survey.catalog, partitions or source.runtime.partitions, 0 if partitions else _WORTH_MOVING
+            )
+            for rule, plan in plans.items()
+            if balance and len(plan.pattern.vertices) > 1
+        }
+
+    def _fold(self, of_edges: bool, step: int, work: Workspace) -> Fold | None:
+        views = {view for plan in self._plans.values() for path in plan.paths for view in path.query.views}
+        if not (views := {view for view in views if view.of_edges == of_edges}):
+            return None
+        logger.info("%sfolding the %s", self._place(step), "edges" if of_edges else "vertices")
+        table = self._source.edges if of_edges else self._source.vertices
+        return fold(table, self._survey.bits(table, step), views, work)
+
+    def _place(self, step: int) -> str:
+        steps = len(self._survey.timeline.steps)
+        return f"superstep {step + 1} of {steps}: " if steps > 1 else ""
+
+    def _placements(self, edges: Fold | None, step: int) -> dict[Rule, Placement]:
+        if edges is None or not self._balancers:
+            return {}
+        found = fan_outs(edges, self._survey.catalog.edges, self._survey.timeline.length_of(step))
+        return {rule: balancer.place(found) for rule, balancer in self._balancers.items()}
+
+    def first_placements(self, work: Workspace) -> dict[Rule, Placement]:
+        return self._placements(self._fold(True, 0, work), 0) if self._balancers else {}
+
+    def run(self, matcher: str, work: Workspace) -> dict[Rule, Matches]:
+        found = {rule: Matches() for rule in self._plans}
+        for step in self._survey.timeline.steps if self._plans else ():
+            self._run_step(step, matcher, work, found)
+        return found
+
+    def _run_step(self, step: int, matcher: str, work: Workspace, found: Mapping[Rule, Matches]) -> None:
+        folds = {of_edges: self._fold(of_edges, step, work) for of_edges in (False, True)}
+        placements = self._placements(folds[True], step)
+        plans, moving = dict(self._plans), {rule: placed for rule, placed in placements.items() if placed.moved}
+        for rule, placement in placements.items():
+            found[rule].placements.append(placement)
+            if rule in moving:
+                plans[rule] = split_plan(plans[rule], placement.workload.pivot, placement.workload.widest_edge)
+        superstep = Superstep(
+            {key: fold for key, fold in folds.items() if fold}, self._survey.catalog, matcher, work.runtime
+        )
+        superstep.share(plans.values(), work)
+        self.supersteps.append(superstep)
+
+        def match(rule: Rule) -> None:
+            logger.info("%smatching %s", self._place(step), rule.name)
+            rows = superstep.matches(plans[rule], moving.get(rule)).withColumn("part", F.spark_partition_id())
+            found[rule].parts.append(work.materialise(rows).withColumn("step", F.lit(step).cast("long")))
+
+        with work.runtime.working(work.runtime.placing_settings if moving else None):
+            work.runtime.each(match, plans)

@@ -1,0 +1,49 @@
+"""Describes placements: for `explain`, and beside what really happened for the summary."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tgfd_spark.graph.timeline import Timeline
+from tgfd_spark.planning.balancing import Placement
+
+
+def _spread(loads: Sequence[float]) -> dict[str, Any]:
+    mean = sum(loads) / (len(loads) or 1)
+    return {
+        "matches": round(sum(loads), 1),
+        "largest_over_mean": round(max(loads) / mean, 3) if mean else None,
+        "partitions": [round(load, 1) for load in loads],
+    }
+
+
+def described(placement: Placement) -> dict[str, Any]:
+    """Sizes are matches in an average snapshot."""
+    moved, workload = placement.moved, placement.workload
+    return {
+        "pivot": workload.pivot,
+        "jobs": len(placement.jobs),
+        "split_jobs": len({job.key for job in placement.jobs if job.pieces > 1}),
+        "moved_jobs": len(moved),
+        "moved_bytes": round(sum(workload.bytes_to_move(job, placement.partitions) for job in moved)),
+        "estimated": _spread(placement.loads()),
+        "estimated_unbalanced": _spread(placement.loads(placement.homes)),
+    }
+
+
+def balance_record(
+    placements: Sequence[Placement], made: Mapping[tuple[int, int], int], timeline: Timeline
+) -> list[dict[str, Any]]:
+    """One entry for each superstep. `made` counts the matches by superstep and by the partition that made them."""
+    record = []
+    for step in timeline.steps:
+        entry: dict[str, Any] = {"superstep": step + 1}
+        counts = {part: count for (of_step, part), count in made.items() if of_step == step}
+        width = max(counts, default=-1) + 1
+        if placements:
+            entry |= described(placements[step]) | {"rebalanced": placements[step].rebalanced}
+            width = placements[step].partitions if placements[step].moved else width
+        loads = [counts.get(part, 0) / timeline.length_of(step) for part in range(width)]
+        record.append(entry | {"actual": _spread(loads)})
+    return record
