@@ -94,8 +94,8 @@ def with_duckdb(rules, graph, out):
         db.execute(f"CREATE OR REPLACE TEMP TABLE matches AS {matches_sql(rule)}")
         file = str(out / f"{rule.name}.parquet")
         db.sql(violations_sql(rule)).write_parquet(file)
-        [matches] = db.sql("SELECT count(*) FROM matches").fetchone()
-        yield counts(rule, matches, *db.read_parquet(file).aggregate("count(*), sum(conflicts)").fetchone())
+        [matches] = db.sql("SELECT count(*) FROM matches").fetchall()[0]
+        yield counts(rule, matches, *db.read_parquet(file).aggregate("count(*), sum(conflicts)").fetchall()[0])
 
 
 def scan(rules, graph, out):

@@ -20,6 +20,7 @@ from pyspark.find_spark_home import _find_spark_home
 from pyspark.sql import SparkSession
 
 from tgfd_spark.engine.runtime import CONNECT_MODE, ENGINE_FAILURES, NO_CALL_SITES, first_lines, logger
+from tgfd_spark.engine.sessions import machine_memory
 from tgfd_spark.errors import EngineError
 
 _PACKAGES = "spark.jars.packages"
@@ -61,15 +62,19 @@ def _users_settings() -> dict[str, str]:
 
 
 def _laptop_settings() -> dict[str, str]:
-    memory_gb = 8
-    with suppress(AttributeError, ValueError):
-        memory_gb = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES") >> 30
     return {
-        "spark.driver.memory": f"{min(max(memory_gb // 3, 1), 16)}g",
+        "spark.driver.memory": f"{min(max((machine_memory() >> 30) // 3, 1), 16)}g",
         "spark.driver.host": "127.0.0.1",
         "spark.driver.bindAddress": "127.0.0.1",
         "spark.ui.enabled": "false",
         "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
+        # A batch job wants throughput, and its large hash tables want large pages.
+        "spark.driver.extraJavaOptions": "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages",
+        "spark.shuffle.compress": "false",
+        "spark.sql.autoBroadcastJoinThreshold": "32m",
+        "spark.sql.join.preferSortMergeJoin": "false",
+        "spark.sql.adaptive.maxShuffledHashJoinLocalMapThreshold": "128m",
+        "spark.sql.codegen.aggregate.map.twolevel.enabled": "false",
     }
 
 

@@ -6,7 +6,7 @@ import logging
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -109,6 +109,13 @@ class Runtime:
         """Lets a join keep inputs that are partitioned by only one of its keys."""
         return {} if self.is_sail else {"spark.sql.requireAllClusterKeysForCoPartition": "false"}
 
+    @property
+    def scratch_options(self) -> dict[str, str]:
+        """Intermediate files are read once or twice, so they are written for speed, and in pieces that split."""
+        if self.is_sail:
+            return {"dictionary_enabled": "false", "statistics_enabled": "chunk", "max_row_group_size": "131072"}
+        return {"parquet.enable.dictionary": "false", "compression": "snappy"}
+
     def each(self, task: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list[_Answer]:
         """Runs a few tasks at once, so that one's planning and last partitions overlap another's work."""
         pool = ThreadPoolExecutor(2 if self.is_sail else 4)
@@ -161,7 +168,7 @@ class Runtime:
         finally:
             active.session = before
 
-    def lookup(self, **columns: list[int] | list[str]) -> DataFrame:
+    def lookup(self, **columns: Sequence[int | str]) -> DataFrame:
         """A small table to join against."""
         arrays = {
             name: pa.array(values, pa.string() if values and isinstance(values[0], str) else pa.int64())

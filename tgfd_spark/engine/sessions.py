@@ -5,7 +5,9 @@ from __future__ import annotations
 import atexit
 import os
 import warnings
+from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from tgfd_spark.errors import EngineError, InputError
@@ -19,15 +21,28 @@ _SAIL_DEFAULTS = {
     # A notebook may sit idle for days.
     "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(30 * 86_400),
     "SAIL_PARQUET__COMPRESSION": "snappy",
+    "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
 }
+
+
+def machine_memory() -> int:
+    """In bytes, within a container's limit; a guess where the system does not say."""
+    limits = []
+    with suppress(AttributeError, ValueError):
+        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+    with suppress(OSError, ValueError):
+        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return min(limits, default=8 << 30)
 
 
 @cache
 def _embedded_address() -> str:
     from pysail.spark import SparkConnectServer
 
-    added = _SAIL_DEFAULTS.keys() - os.environ.keys()
-    os.environ.update({key: _SAIL_DEFAULTS[key] for key in added})
+    # Past this much memory, sorts and aggregations spill to disk.
+    defaults = _SAIL_DEFAULTS | {"SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(machine_memory() // 2)}
+    added = defaults.keys() - os.environ.keys()
+    os.environ.update({key: defaults[key] for key in added})
     try:
         server = SparkConnectServer("127.0.0.1", 0)
         server.start()
@@ -78,7 +93,7 @@ def connect(address: str) -> SparkSession:
     except (PySparkException, ValueError) as error:
         raise InputError(f"{shown!r} is not a Spark Connect address; write sc://host:port") from error
     # PySpark would retry a dead address for ten minutes.
-    client: Any = spark.client
+    client = cast("Any", spark).client
     client.set_retry_policies([DefaultPolicy(max_retries=3, max_backoff=2000)])
     try:
         with warnings.catch_warnings(action="ignore"):

@@ -14,6 +14,8 @@ from contextlib import suppress
 import pyarrow as pa
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql.types import StructType
 
 from tgfd_spark.engine.locations import for_writing
 from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime
@@ -68,13 +70,33 @@ class Workspace:
             elif self._storage is not None:
                 self._storage.delete(self._folder)
 
-    def materialise(self, frame: DataFrame, partition_by: str | None = None) -> DataFrame:
-        """Computes `frame` now. `partition_by` names its last column, which is text."""
+    def _write(self, frame: DataFrame, partition_by: str | None) -> str:
+        folder, writer = self.new_folder(), frame.write.options(**self.runtime.scratch_options)
+        writer.parquet(self.runtime.write_location(folder), partitionBy=partition_by)
+        return folder
+
+    def _read(self, folder: str, schema: StructType | str) -> DataFrame:
+        return self.runtime.spark.read.schema(schema).parquet(self.runtime.read_location(folder + "/"))
+
+    def materialise(self, frame: DataFrame) -> DataFrame:
+        """Computes `frame` now."""
         if self._storage is None:
             return self.runtime.checkpoint(frame)
-        folder, schema = self.new_folder(), frame.schema
-        frame.write.parquet(self.runtime.write_location(folder), partitionBy=partition_by)
-        return self.runtime.spark.read.schema(schema).parquet(self.runtime.read_location(folder + "/"))
+        return self._read(self._write(frame, None), frame.schema)
+
+    def materialise_parts(self, frame: DataFrame, count: int) -> list[DataFrame]:
+        """Likewise, split by the column `part`, which runs from 0 to below `count`.
+
+        Each part is a table of its own, so that the engine knows its size when it plans a join.
+        """
+        if self._storage is None:
+            whole = self.runtime.checkpoint(frame)
+            return [whole.where(f"part = {part}").drop("part") for part in range(count)]
+        folder, schema = self._write(frame, "part"), frame.drop("part").schema
+        written = {file.partition("/")[0] for file in self._storage.files_under(folder)}
+        nothing = self.runtime.spark.range(0).select(*(F.lit(None).cast(f.dataType).alias(f.name) for f in schema))
+        names = [f"part={part}" for part in range(count)]
+        return [self._read(join(folder, name), schema) if name in written else nothing for name in names]
 
     def import_text(self, names: Sequence[str], tables: Iterable[pa.Table]) -> DataFrame:
         """Hands text columns that this process read over to the engine, a table at a time."""
@@ -90,5 +112,4 @@ class Workspace:
         else:
             for table in tables:
                 runtime.frame(table).write.parquet(runtime.write_location(folder), mode="append")
-        columns = ", ".join(f"{name} STRING" for name in names)
-        return runtime.spark.read.schema(columns).parquet(runtime.read_location(folder + "/"))
+        return self._read(folder, ", ".join(f"{name} STRING" for name in names))

@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.engine.values import carrier
-from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.planning.views import View
 
@@ -20,14 +20,14 @@ class Fold:
     """The rows of the labels that some view reads, with only the attributes that they read of each."""
 
     keys: tuple[str, ...]
-    rows: DataFrame
-    parts: Mapping[str, str]
+    parts: Mapping[str | None, DataFrame]
+    """By label; under None, the rows of all other labels, if a view takes any."""
     slots: Mapping[str | None, Mapping[str, str]]
     """For each label, and None for any, the column that holds each attribute."""
 
     def select(self, view: View) -> DataFrame:
         """The keys, `mask`, and the view's attributes as `a0`, `a1`, ..."""
-        rows = self.rows if view.label is None else self.rows.where(F.col("part") == self.parts[view.label])
+        rows = union_all(list(self.parts.values())) if view.label is None else self.parts[view.label]
         slots = self.slots[view.label]
         return rows.selectExpr(
             *self.keys, *(f"{slots[name]} AS a{i}" for i, name in enumerate(view.attributes)), "mask"
@@ -62,25 +62,22 @@ def _cases(cases: list[tuple[Column, Column]]) -> Column:
 
 def fold(table: Table, bits: Mapping[Spelling, int], views: Collection[View], work: Workspace) -> Fold:
     slots = _slots(table, views)
-    parts = {label: str(index) for index, label in enumerate(label for label in slots if label is not None)}
+    parts = {label: index for index, label in enumerate(label for label in slots if label is not None)}
     read = {
         name: f"r{index}" for index, name in enumerate(sorted({name for view in views for name in view.attributes}))
     }
     rows = table.rows({name: name for name in (*table.keys, "label")} | {v: k for k, v in read.items()}, bits)
-    if all(view.label is not None for view in views):
+    takes_any = any(view.label is None for view in views)
+    if not takes_any:
         rows = rows.where(F.col("label").isin(list(parts)))
-    part = _cases(
-        [(F.col("label") == label, F.lit(int(n))) for label, n in parts.items()] or [(F.lit(False), F.lit(0))]
-    )
+    part = _cases([(F.col("label") == label, F.lit(n)) for label, n in parts.items()] or [(F.lit(False), F.lit(0))])
     rows = rows.withColumn("part", part.otherwise(len(parts)))
     columns = [F.col(read[name]).alias(slot) for name, slot in slots[None].items()]
     fillers: dict[str, list[tuple[Column, Column]]] = {}
     for label, number in parts.items():
         for name in slots[label].keys() - slots[None].keys():
-            fillers.setdefault(slots[label][name], []).append((F.col("part") == int(number), F.col(read[name])))
+            fillers.setdefault(slots[label][name], []).append((F.col("part") == number, F.col(read[name])))
     columns += [_cases(cases).alias(slot) for slot, cases in sorted(fillers.items())]
     folded = rows.groupBy("part", *table.keys, *columns).agg(F.bit_or("t").alias("mask"))
-    stored = folded.selectExpr(
-        *table.keys, *slots[None].values(), *sorted(fillers), "mask", "CAST(part AS STRING) AS part"
-    )
-    return Fold(table.keys, work.materialise(stored, partition_by="part"), parts, slots)
+    labels: list[str | None] = [*parts, *([None] if takes_any else [])]
+    return Fold(table.keys, dict(zip(labels, work.materialise_parts(folded, len(labels)), strict=True)), slots)

@@ -39,14 +39,18 @@ class _Footer:
     metadata: pq.FileMetaData
     types: dict[str, pa.DataType]
 
-    def has_values(self, name: str) -> bool:
-        """False only where the footer proves a column empty; tools guess such a column's type."""
-        if pa.types.is_null(self.types[name]):
-            return False
+    def nulls_in(self, name: str) -> int | None:
+        """None if the footer does not say."""
+        if name not in self.types or pa.types.is_null(self.types[name]):
+            return int(self.metadata.num_rows)
         groups = [self.metadata.row_group(index) for index in range(self.metadata.num_row_groups)]
-        chunks = [group.column(index) for group in groups for index in range(group.num_columns)]
-        counts = [chunk.statistics and chunk.statistics.null_count for chunk in chunks if chunk.path_in_schema == name]
-        return bool(sum(count or 0 for count in counts) < self.metadata.num_rows)
+        columns = [
+            index for index in range(self.metadata.num_columns) if self.metadata.schema.column(index).path == name
+        ]
+        statistics = [group.column(index).statistics for group in groups for index in columns]
+        if groups and not (statistics and all(found is not None and found.has_null_count for found in statistics)):
+            return None
+        return sum(found.null_count for found in statistics)
 
     def file(self, path: str, partition: Partition) -> ParquetFile:
         schema = self.metadata.schema
@@ -73,7 +77,8 @@ def _column_type(name: str, footers: Sequence[_Footer]) -> ValueType | None:
     distinct = {footer.types[name] for footer in holders}
     if len(distinct) > 1 or pa.null() in distinct:
         for footer in holders:
-            if not footer.has_values(name):
+            # Tools guess the type of a column that holds nothing.
+            if footer.nulls_in(name) == footer.metadata.num_rows:
                 del footer.types[name]
     first_with = {footer.types[name]: footer for footer in reversed(holders) if name in footer.types}
     found: dict[str, tuple[ValueType | None, _Footer]] = {}
@@ -130,6 +135,11 @@ class ParquetTable(Table):
             readable = {candidates[0]: TEXT for candidates in names.candidates(of_edges).values()}
         super().__init__(runtime, where, of_edges, readable, names)
         self.settings = settings_for(runtime, self._files)
+        self.doubtful_keys = tuple(
+            key
+            for key in self.keys
+            if any(footer.nulls_in(self._stored_names[key]) != 0 for footer in footers.values())
+        )
         self.is_empty = not self._files
 
     def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 from pyspark.sql import functions as F
 
+from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.graph.folding import Fold
 from tgfd_spark.planning.catalog import TableCatalog
 from tgfd_spark.planning.jobs import FanOut, FanOuts, Key
@@ -17,24 +18,24 @@ _HEAVY_AT_LEAST = 20
 
 
 def fan_outs(edges: Fold, catalog: TableCatalog, snapshots: int) -> FanOuts:
-    labels: dict[str, str | None] = {part: label for label, part in edges.parts.items()}
-    rows = {part: catalog.rows_with(label) for part, label in labels.items()}
-    rest = str(len(labels))
-    labels[rest], rows[rest] = None, catalog.rows_with(None) - sum(rows.values())
-    one_in = {part: max(round(count / _SAMPLE_PER_LABEL), 1) for part, count in rows.items()}
-    least = {part: max(_HEAVY_SHARE * count / one_in[part], _HEAVY_AT_LEAST) for part, count in rows.items()}
-
-    def by_part(values: dict[str, int] | dict[str, float]) -> str:
-        return "CASE part " + " ".join(f"WHEN '{part}' THEN {round(value)}" for part, value in values.items()) + " END"
-
+    labels = list(edges.parts)
+    named = sum(catalog.rows_with(label) for label in labels if label is not None)
+    rows = [catalog.rows_with(label) - (named if label is None else 0) for label in labels]
+    one_in = [max(round(count / _SAMPLE_PER_LABEL), 1) for count in rows]
     # A hash, unlike a random draw, gives every run and every engine the same sample.
-    sample = edges.rows.where(f"pmod(xxhash64(src, dst), {by_part(one_in)}) = 0").selectExpr(
-        "part", "src", "dst", f"CAST(bit_count(mask) AS DOUBLE) / {snapshots} AS weight", "explode(array(0, 1)) AS end"
-    )
-    degrees = sample.groupBy("part", "end", F.expr("IF(end = 0, src, dst) AS vertex")).agg(
+    sample = union_all(
+        [
+            edges.parts[label]
+            .where(f"pmod(xxhash64(src, dst), {one_in[part]}) = 0")
+            .selectExpr("src", "dst", "mask", f"{part} AS part")
+            .withColumn("least", F.lit(max(round(_HEAVY_SHARE * rows[part] / one_in[part]), _HEAVY_AT_LEAST)))
+            for part, label in enumerate(labels)
+        ]
+    ).selectExpr("*", f"CAST(bit_count(mask) AS DOUBLE) / {snapshots} AS weight", "explode(array(0, 1)) AS end")
+    degrees = sample.groupBy("part", "least", "end", F.expr("IF(end = 0, src, dst) AS vertex")).agg(
         F.expr("sum(weight) AS degree"), F.expr("sum(weight * weight) AS own"), F.expr("count(*) AS seen")
     )
-    sums = degrees.groupBy("part", "end", F.expr(f"IF(seen >= {by_part(least)}, vertex, NULL) AS heavy")).agg(
+    sums = degrees.groupBy("part", "end", F.expr("IF(seen >= least, vertex, NULL) AS heavy")).agg(
         F.expr("sum(degree) AS edges"), F.expr("sum(degree * degree - own) AS pairs")
     )
     found: dict[tuple[str | None, str], FanOut] = defaultdict(FanOut)

@@ -48,8 +48,8 @@ class Survey:
 
 
 def _count(table: Table) -> list[_Count]:
-    rows = table.rows({name: name for name in ("label", *table.keys)})
-    keyless = F.expr(" OR ".join(f"{key} IS NULL" for key in table.keys)).alias("keyless")
+    rows = table.rows({name: name for name in ("label", *table.doubtful_keys)})
+    keyless = F.expr(" OR ".join(f"{key} IS NULL" for key in table.doubtful_keys) or "false").alias("keyless")
     return [_Count(*row) for row in rows.groupBy("t", "label", keyless).count().collect()]
 
 

@@ -73,6 +73,8 @@ class Table(ABC):
         self._stored_names = {name: name for name in stored if name != self.time_column} | roles
         self.columns = {name: stored[source] for name, source in self._stored_names.items()} | {"label": TEXT}
         self.settings: dict[str, str] = {}
+        self.doubtful_keys = self.keys
+        """The keys that only reading can show to be never absent."""
         self.is_empty = False
         """Known to have no rows, without reading any."""
         self.time_type: T.DataType | None = None
@@ -115,7 +117,7 @@ class Table(ABC):
         if stamps is None:
             stamped = unstamped
         elif unstamped and stamps:
-            lookup = self.runtime.lookup(spelling=list(stamps), stamp=list(stamps.values()))  # type: ignore[arg-type]
+            lookup = self.runtime.lookup(spelling=list(stamps), stamp=list(stamps.values()))
             wanted_rows = union_all(unstamped).where(F.col("t").between(min(stamps), max(stamps)))
             stamped.append(wanted_rows.join(lookup, F.expr("t = spelling"), "inner").selectExpr("stamp AS t", *columns))
         if stamped:

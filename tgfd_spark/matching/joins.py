@@ -50,9 +50,10 @@ def match_by_joins(path: PathQuery, read: ReadView) -> DataFrame:
         edges = read(hop.view).where("src = dst" if hop.src == hop.dst else "src != dst")
         ends = {f"v{hop.src}": "src", f"v{hop.dst}": "dst"}
         step = Relation.of(edges, ends | attribute_columns(f"e{number}", hop.view))
-        chain = step if chain is None else chain.join(step)
         for index in (hop.src, hop.dst):
             if index in unread:
-                chain = chain.join(vertex(index, unread.pop(index)))
+                step = vertex(index, unread.pop(index)).join(step)
+        # Sail builds its hash table from the left side, so the chain, which is the widest, only streams past.
+        chain = step if chain is None else step.join(chain)
     assert chain is not None
     return chain.frame

@@ -83,7 +83,9 @@ class Superstep:
         operands = {Term("_", name): Operand(column, types[name]) for name, column in columns.items()}
         rows = folded.select(view).where(all_of(condition_column(c, operands) for c in view.conditions))
         if not view.directed:
-            rows = rows.union(rows.select("dst", "src", *attributes.values(), "mask"))
+            ends = "IF(turned, dst, src) AS src", "IF(turned, src, dst) AS dst"
+            rows = rows.selectExpr("*", "explode(array(false, true)) AS turned")
+            rows = rows.selectExpr(*ends, *attributes.values(), "mask")
         if self._needs_grouping(view):
             rows = rows.groupBy(*folded.keys, *attributes.values()).agg(F.bit_or("mask").alias("mask"))
         return rows

@@ -89,7 +89,9 @@ class Workload:
         )
 
     def _degrees(self, key: Key | None) -> dict[int, float]:
-        return {i: f.heavy[key] if key in f.heavy else f.edges / self._vertices for i, f in self.fan_outs.items()}
+        return {
+            i: f.heavy[key] if key and key in f.heavy else f.edges / self._vertices for i, f in self.fan_outs.items()
+        }
 
     def _weight(self, key: Key | None) -> float:
         return math.prod(self._degrees(key).values())

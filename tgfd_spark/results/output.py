@@ -130,8 +130,6 @@ class OutputFolder:
         """Replaces the folder `table`. With `folders`, which spells each position's `t`, it is partitioned by `pos`."""
         summary_path = join(self._root, _SUMMARY)
         with self._runtime.working({"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}):
-            if folders is not None and not self._runtime.is_sail:
-                rows = rows.hint("rebalance", "pos")  # or every task would write a file to every folder
             if isinstance(self._storage, WritableStorage):
                 staged = self._stage(self._storage, rows, folders)
                 if summary is not None:

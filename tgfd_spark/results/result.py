@@ -20,6 +20,7 @@ from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.results.summary import Outcome, summarise
 
 VIOLATIONS = "violations"
+_ROWS_WORTH_MANY_FILES = 20_000
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class Checked:
     def publish(self, output: OutputFolder) -> None:
         folders = {position: self.clock.timeline.text(position) for position in range(len(self.clock.timeline))}
         rows = self.rows().select(*VIOLATION_COLUMNS[1:], "spelling", "pos")
+        count = sum(tally.matches for outcome in self.outcomes for tally in outcome.tallies.values())
+        if not self.runtime.is_sail and count < _ROWS_WORTH_MANY_FILES * len(folders):
+            rows = rows.hint("rebalance", "pos")  # or every task would write a tiny file to every folder
         output.publish(VIOLATIONS, rows, folders, self.summary)
 
 

@@ -119,7 +119,8 @@ class SocialGraph:
         if label.to_hub:
             dst[self._at_hub[src]] = 0
         dst += targets.start
-        return ((src * self._shape.vertices + dst) * len(EDGE_LABELS) + number)[src != dst]
+        edges: Integers = (src * self._shape.vertices + dst) * len(EDGE_LABELS) + number
+        return np.compress(src != dst, edges)
 
     def _insert_edges(self, count: int, evenly: bool = False) -> None:
         wanted, weights = len(self._edges) + count, np.array([label.weight for label in EDGE_LABELS])

@@ -1,0 +1,126 @@
+import itertools
+import json
+import random
+
+import pyarrow as pa
+import pytest
+
+import tgfd_spark as tgfd
+from tests.helpers import assert_agrees_with_oracle, frame_of, graph_of, rows_of, rules_of
+from tests.random_cases import random_case
+from tgfd_spark.cli import main
+from tgfd_spark.detection import suspects
+from tgfd_spark.planning.assignment import assign
+
+
+def makespan_and_cost(workers, sizes, costs):
+    loads = [sum(size for size, own in zip(sizes, workers, strict=True) if own == worker) for worker in workers]
+    return max(loads), sum(row[worker] for row, worker in zip(costs, workers, strict=True))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_assignment_is_a_2_approximation(seed):
+    rng = random.Random(seed)
+    workers = range(rng.randint(1, 4))
+    sizes = [rng.choice([0, 1, 2, 3, 10, 30]) + rng.random() for _ in range(rng.randint(1, 7))]
+    allowed = [rng.sample(workers, rng.randint(1, len(workers)) if seed % 2 else len(workers)) for _ in sizes]
+    costs = [{worker: rng.randint(0, 9) for worker in row} for row in allowed]
+    makespan, cost = makespan_and_cost(assign(sizes, costs), sizes, costs)
+    everything = [makespan_and_cost(choice, sizes, costs) for choice in itertools.product(*allowed)]
+    best = min(span for span, _ in everything)
+    assert makespan <= min(best * 1.001 + max(sizes), 2.001 * best)
+    if seed % 2 == 0:
+        # With every worker allowed, the cost is held to the relaxation's makespan, which may be shorter than any real one.
+        best = max(*sizes, sum(sizes) / len(workers))
+    assert cost <= min((cost for span, cost in everything if span <= best * 0.999), default=cost)
+
+
+def test_jobs_that_fit_at_home_stay_there():
+    costs = [{0: 5, 1: 5, home: 0} for home in (0, 0, 0, 1)]
+    assert sorted(assign([1, 1, 1, 1], costs)[:3]) == [0, 0, 1]
+    assert assign([1, 1, 1, 3], costs) == [0, 0, 0, 1]
+
+
+@pytest.fixture(scope="module")
+def skewed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("skewed") / "graph"
+    main(f"generate --out {folder} --vertices 40k --snapshots 3 --skew 33% --rules 2 --rule-edges 1..2".split())
+    return folder
+
+
+@pytest.mark.parametrize("runtime", ["embedded", "classic"])
+def test_a_skewed_graph_ends_in_even_partitions(runtime, request, skewed):
+    graph = tgfd.TemporalGraph.read(request.getfixturevalue(runtime), skewed)
+    rules = tgfd.load_rules(skewed / "rules.yaml")
+    balanced = tgfd.check(graph, rules, partitions=16)
+    for entry in balanced.summary["balancing"]:
+        estimated, actual = entry["estimated"]["partitions"], entry["actual"]["partitions"]
+        assert (len(actual), entry["split_jobs"]) == (16, 1)
+        assert entry["estimated_unbalanced"]["largest_over_mean"] > 5
+        assert entry["actual"]["largest_over_mean"] <= 1.25
+        # Each partition got what it was assigned, not merely an even share.
+        assert actual == pytest.approx([load * sum(actual) / sum(estimated) for load in estimated], rel=0.15)
+    plain = tgfd.check(graph, rules, partitions=16, balance=False)
+    assert plain.summary["rules"] == balanced.summary["rules"]
+    assert set(rows_of(plain.violations)) == set(rows_of(balanced.violations))
+    assert all(set(entry) == {"rule", "superstep", "actual"} for entry in plain.summary["balancing"])
+
+
+def test_explain_shows_the_assignment(skewed, capsys):
+    arguments = ["explain", f"{skewed}/rules.yaml", str(skewed), "--partitions", "16"]
+    main([*arguments, "--json"])
+    assignment = json.loads(capsys.readouterr().out)["rules"][0]["assignment"]
+    assert (assignment["pivot"], assignment["heavy"][0]["id"]) == ("home", "city:0")
+    assert assignment["heavy"][0]["matches"] == pytest.approx(18_000 / 3, rel=0.1)
+    assert set(assignment["partition_of_job"]) == set(range(16))
+    main(arguments)
+    assert "city:0: about" in capsys.readouterr().out
+
+
+def hub_graph(spark, hubs):
+    """For each superstep, the city where half of 400 people live, or None."""
+    times, people = range(64 * len(hubs)), range(1000, 1400)
+    vertices = [(t, v, "city" if v < 1000 else "person") for t in times for v in (*range(200), *people)]
+    edges = [(t, p, hubs[t // 64] if p % 2 and hubs[t // 64] else p % 200, "in") for t in times for p in people]
+    tables = (
+        pa.table(list(zip(*rows, strict=True)), names)
+        for rows, names in ((vertices, ["t", "id", "label"]), (edges, ["t", "src", "dst", "label"]))
+    )
+    return tgfd.TemporalGraph(*(frame_of(spark, table) for table in tables))
+
+
+def test_an_assignment_is_kept_until_a_job_leaves_its_bounds(embedded):
+    rule = tgfd.Rule("r", match="(p:person)-[:in]->(c:city)", within="1..1", if_="p.id", then="c.id")
+    summary = tgfd.check(hub_graph(embedded, [None, 7, 7, 9]), rule, partitions=4).summary
+    assert [entry["moved_jobs"] > 0 for entry in summary["balancing"]] == [False, True, True, True]
+    assert [entry["rebalanced"] is not None for entry in summary["balancing"]] == [False, True, False, True]
+    assert "left the bounds" in summary["balancing"][3]["rebalanced"]
+    # The 200 move twice, but two of them are in city 7 from the start.
+    assert summary["rules"][0]["violating_pairs"] == 398
+
+
+def test_a_hub_that_multiplies_matches_is_seen_from_its_fan_out(embedded):
+    rule = tgfd.Rule("r", match="(a:person)-[:in]->(c:city)<-[:in]-(b:person)", then="has(a.id)")
+    [entry] = tgfd.check(hub_graph(embedded, [7]), rule, partitions=4).summary["balancing"]
+    assert (entry["pivot"], entry["actual"]["matches"]) == ("c", 200 * 199 + 100 * 2)
+    assert entry["estimated"]["matches"] == pytest.approx(entry["actual"]["matches"], rel=0.05)
+    assert entry["actual"]["largest_over_mean"] <= 1.25
+
+
+@pytest.mark.parametrize(
+    ("runtime", "seed"),
+    [*(("embedded", seed) for seed in (301, 302, 303, 304, 306, 307)), ("classic", 303), ("connect", 304)],
+)
+def test_placed_work_agrees_with_the_oracle(runtime, seed, request, tmp_path, monkeypatch):
+    # These graphs are tiny, so every vertex is made to count as a hub, and every rule as too large for one task.
+    monkeypatch.setattr("tgfd_spark.graph.statistics._HEAVY_AT_LEAST", 1)
+    monkeypatch.setattr(suspects, "ONE_TASK_ROWS", 0)
+    case = random_case(seed, rule_count=6 if runtime == "embedded" else 3)
+
+    def check(spark, **options):
+        return tgfd.check(graph_of(case, spark, tmp_path / "g"), rules_of(case, tmp_path), since=case.since, **options)
+
+    result = check(request.getfixturevalue(runtime), partitions=5)
+    assert any(entry.get("split_jobs") and entry["moved_jobs"] for entry in result.summary["balancing"])
+    assert_agrees_with_oracle(case, result.summary, rows_of(result.violations))
+    assert set(rows_of(result.violations)) == set(rows_of(check(request.getfixturevalue("embedded")).violations))

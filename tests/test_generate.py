@@ -1,0 +1,87 @@
+import subprocess
+import sys
+
+import pyarrow.parquet as pq
+import pytest
+
+import tgfd_spark as tgfd
+from tests.helpers import ROOT, clean_environment
+from tgfd_spark.cli import main
+
+
+def generated(folder, options=""):
+    assert main(["generate", "--out", str(folder), "--vertices", "2000", "--snapshots", "4", *options.split()]) == 0
+    return folder
+
+
+def rows(folder, table, t):
+    return [
+        tuple(row.values()) for row in pq.ParquetFile(folder / table / f"t={t}/part-00000.parquet").read().to_pylist()
+    ]
+
+
+def test_a_seed_fixes_the_graph(tmp_path):
+    first, again, other = (generated(tmp_path / str(n), f"--seed {seed}") for n, seed in enumerate([1, 1, 2]))
+    assert all(
+        rows(first, table, 4) == rows(again, table, 4) != rows(other, table, 4) for table in ("vertices", "edges")
+    )
+
+
+def test_size_change_rate_and_mix(tmp_path):
+    graph = generated(tmp_path / "g", "--edges 5k --change-rate 10% --change-mix 20,50,30 --error-rate 0")
+    vertices, edges = ([set(rows(graph, table, t)) for t in (1, 2)] for table in ("vertices", "edges"))
+    assert (len(vertices[0]), len(edges[0]), len(rows(graph, "edges", 1))) == (2000, 5000, 5000)
+    changes = len(vertices[1] - vertices[0]), len(edges[0] - edges[1]), len(edges[1] - edges[0])
+    assert changes == pytest.approx((100, 250, 150), rel=0.08)
+    assert {edge[0] for edge in edges[1]} | {edge[1] for edge in edges[1]} <= {vertex[0] for vertex in vertices[1]}
+    assert rows(graph, "edges", 1) != sorted(rows(graph, "edges", 1))
+
+
+def test_skew(tmp_path):
+    homes = [dst for _, dst, label in rows(generated(tmp_path / "g", "--skew 40%"), "edges", 4) if label == "lives_in"]
+    assert homes.count("city:0") / len(homes) == pytest.approx(0.4, abs=0.06)
+
+
+def test_without_errors_rules_of_every_size_pass(embedded, tmp_path):
+    graph = generated(tmp_path / "g", "--error-rate 0 --rule-edges 1..10 --rules 12 --skew 10%")
+    rules = tgfd.load_rules(graph / "rules.yaml")
+    assert [len(rule.match.edges) for rule in rules] == [*range(1, 11), 1, 2]
+    assert tgfd.check(tgfd.TemporalGraph.read(embedded, graph), rules).summary["status"] == "passed"
+
+
+def test_the_ground_truth_is_exactly_what_was_injected(embedded, tmp_path):
+    clean, dirty = generated(tmp_path / "clean", "--error-rate 0"), generated(tmp_path / "dirty")
+    names = pq.read_schema(dirty / "vertices/t=1/part-00000.parquet").names
+    differences = {
+        (t, row[0], name, str(wrong), str(right))
+        for t in range(1, 5)
+        for row, clean_row in zip(rows(dirty, "vertices", t), rows(clean, "vertices", t), strict=True)
+        for name, wrong, right in zip(names, row, clean_row, strict=True)
+        if wrong != right
+    }
+    assert differences == {tuple(row.values()) for row in pq.read_table(dirty / "errors").to_pylist()}
+    assert sum(attribute == "birthday" for _, _, attribute, _, _ in differences) == 27
+    assert (
+        tgfd.check(tgfd.TemporalGraph.read(embedded, dirty), tgfd.load_rules(dirty / "rules.yaml")).summary["status"]
+        == "failed"
+    )
+
+
+def test_nothing_is_overwritten(tmp_path, capsys):
+    (tmp_path / "mine.txt").write_text("mine")
+    assert main(["generate", "--out", str(tmp_path)]) == 2
+    assert "new or empty folder" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "option", ["--vertices 5", "--skew 2", "--change-mix 1,2", "--rule-edges 11", "--rule-edges 3..2"]
+)
+def test_bad_options(option, tmp_path):
+    with pytest.raises(SystemExit, match="2"):
+        generated(tmp_path / "g", option)
+
+
+def test_the_benchmark_runs_and_its_baseline_agrees(tmp_path):
+    command = [sys.executable, ROOT / "scripts/benchmarks", "embedded", "--scale", "0.002", "--folder", tmp_path]
+    run = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
+    assert (run.returncode, "DuckDB SQL / embedded" in run.stdout) == (0, True), run.stderr
