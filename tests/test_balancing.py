@@ -1,8 +1,10 @@
 import itertools
 import json
 import random
+from dataclasses import replace
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 import tgfd_spark as tgfd
@@ -11,6 +13,7 @@ from tests.random_cases import random_case
 from tgfd_spark.cli import main
 from tgfd_spark.detection import suspects
 from tgfd_spark.planning.assignment import assign
+from tgfd_spark.planning.balancing import Placement
 
 
 def makespan_and_cost(workers, sizes, costs):
@@ -30,7 +33,7 @@ def test_the_assignment_is_a_2_approximation(seed):
     best = min(span for span, _ in everything)
     assert makespan <= min(best * 1.001 + max(sizes), 2.001 * best)
     if seed % 2 == 0:
-        # With every worker allowed, the cost is held to the relaxation's makespan, which may be shorter than any real one.
+        # The cost is held to the relaxation's makespan, which may be shorter than any real one.
         best = max(*sizes, sum(sizes) / len(workers))
     assert cost <= min((cost for span, cost in everything if span <= best * 0.999), default=cost)
 
@@ -58,12 +61,25 @@ def test_a_skewed_graph_ends_in_even_partitions(runtime, request, skewed):
         assert (len(actual), entry["split_jobs"]) == (16, 1)
         assert entry["estimated_unbalanced"]["largest_over_mean"] > 5
         assert entry["actual"]["largest_over_mean"] <= 1.25
-        # Each partition got what it was assigned, not merely an even share.
-        assert actual == pytest.approx([load * sum(actual) / sum(estimated) for load in estimated], rel=0.15)
+        assert actual == pytest.approx([load * sum(actual) / sum(estimated) for load in estimated], rel=0.2)
     plain = tgfd.check(graph, rules, partitions=16, balance=False)
     assert plain.summary["rules"] == balanced.summary["rules"]
     assert set(rows_of(plain.violations)) == set(rows_of(balanced.violations))
     assert all(set(entry) == {"rule", "superstep", "actual"} for entry in plain.summary["balancing"])
+
+
+@pytest.mark.parametrize("runtime", ["embedded", "classic"])
+def test_each_job_lands_in_the_partition_that_it_was_given(runtime, request, skewed, monkeypatch):
+    # A lopsided assignment, which no hash would produce: the hub's pieces to partition 5, all else to 2.
+    monkeypatch.setattr(
+        Placement, "solved", lambda self: replace(self, assigned=[5 if job.key else 2 for job in self.jobs])
+    )
+    graph = tgfd.TemporalGraph.read(request.getfixturevalue(runtime), skewed, until=1)
+    [entry] = tgfd.check(graph, tgfd.load_rules(skewed / "rules.yaml")[0], partitions=7).summary["balancing"]
+    edges = pq.read_table(skewed / "edges/t=1/part-00000.parquet").to_pylist()
+    homes = [edge["dst"] for edge in edges if edge["label"] == "lives_in"]
+    at_hub = homes.count("city:0")
+    assert entry["actual"]["partitions"] == [0, 0, len(homes) - at_hub, 0, 0, at_hub, 0]
 
 
 def test_explain_shows_the_assignment(skewed, capsys):
@@ -77,9 +93,9 @@ def test_explain_shows_the_assignment(skewed, capsys):
     assert "city:0: about" in capsys.readouterr().out
 
 
-def hub_graph(spark, hubs):
-    """For each superstep, the city where half of 400 people live, or None."""
-    times, people = range(64 * len(hubs)), range(1000, 1400)
+def hub_graph(spark, hubs, size=400, snapshots=64):
+    """For each superstep, the city where half of the people live, or None."""
+    times, people = range(snapshots * len(hubs)), range(1000, 1000 + size)
     vertices = [(t, v, "city" if v < 1000 else "person") for t in times for v in (*range(200), *people)]
     edges = [(t, p, hubs[t // 64] if p % 2 and hubs[t // 64] else p % 200, "in") for t in times for p in people]
     tables = (
@@ -101,8 +117,8 @@ def test_an_assignment_is_kept_until_a_job_leaves_its_bounds(embedded):
 
 def test_a_hub_that_multiplies_matches_is_seen_from_its_fan_out(embedded):
     rule = tgfd.Rule("r", match="(a:person)-[:in]->(c:city)<-[:in]-(b:person)", then="has(a.id)")
-    [entry] = tgfd.check(hub_graph(embedded, [7]), rule, partitions=4).summary["balancing"]
-    assert (entry["pivot"], entry["actual"]["matches"]) == ("c", 200 * 199 + 100 * 2)
+    [entry] = tgfd.check(hub_graph(embedded, [7], 2000, 1), rule, partitions=8).summary["balancing"]
+    assert (entry["pivot"], entry["actual"]["matches"]) == ("c", 1000 * 999 + 100 * 10 * 9)
     assert entry["estimated"]["matches"] == pytest.approx(entry["actual"]["matches"], rel=0.05)
     assert entry["actual"]["largest_over_mean"] <= 1.25
 

@@ -69,7 +69,8 @@ def _laptop_settings() -> dict[str, str]:
         "spark.ui.enabled": "false",
         "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
         # A batch job wants throughput, and its large hash tables want large pages.
-        "spark.driver.extraJavaOptions": "-XX:+IgnoreUnrecognizedVMOptions -XX:+UseParallelGC -XX:+UseTransparentHugePages",
+        "spark.driver.extraJavaOptions": "-XX:+UseParallelGC"
+        + " -XX:+UseTransparentHugePages" * (sys.platform == "linux"),
         "spark.shuffle.compress": "false",
         "spark.sql.autoBroadcastJoinThreshold": "32m",
         "spark.sql.join.preferSortMergeJoin": "false",

@@ -73,7 +73,7 @@ class Table(ABC):
         self._stored_names = {name: name for name in stored if name != self.time_column} | roles
         self.columns = {name: stored[source] for name, source in self._stored_names.items()} | {"label": TEXT}
         self.settings: dict[str, str] = {}
-        self.doubtful_keys = self.keys
+        self.doubtful_keys: tuple[str, ...] = self.keys
         """The keys that only reading can show to be never absent."""
         self.is_empty = False
         """Known to have no rows, without reading any."""
