@@ -2,23 +2,19 @@
 
 import os
 import shutil
-import socket
 import subprocess
-import time
-from pathlib import Path
+import sys
 
 import pytest
 from hypothesis import settings
 
 import tgfd_spark as tgfd
-from tests.helpers import clean_environment, free_port
+from tests.helpers import QUICK_JVM, ROOT, SPARK_HOME, free_port, server, spark_environment
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 SMALL = {"spark.sql.shuffle.partitions": "2", "spark.sql.adaptive.enabled": "false", "spark.ui.enabled": "false"}
-# Tiny queries spend their time in the JVM's optimising compiler.
-QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 
 def pytest_collection_modifyitems(items):
@@ -57,29 +53,13 @@ def classic(java):
 @pytest.fixture(scope="session")
 def connect_server(java, tmp_path_factory):
     """Spark's own Connect server, with a working folder of its own: (address, folder)."""
-    import pyspark
-
     port, home = free_port(), tmp_path_factory.mktemp("server")
     conf = SMALL | {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
-    command = [Path(pyspark.__file__).parent / "bin" / "spark-submit", "--master", "local[2]"]
+    command = [SPARK_HOME / "bin/spark-submit", "--master", "local[2]"]
     command += ["--driver-java-options", QUICK_JVM, *(f"--conf={key}={value}" for key, value in conf.items())]
     command += ["--class", "org.apache.spark.sql.connect.service.SparkConnectServer"]
-    environment = clean_environment(SPARK_LOCAL_IP="127.0.0.1", SPARK_HOME=str(Path(pyspark.__file__).parent))
-    with open(home / "server.log", "w") as log:
-        server = subprocess.Popen([*command, "spark-internal"], cwd=home, env=environment, stdout=log, stderr=log)
-    try:
-        deadline = time.monotonic() + 180
-        while True:
-            with socket.socket() as probe:
-                if probe.connect_ex(("127.0.0.1", port)) == 0:
-                    break
-            assert server.poll() is None, (home / "server.log").read_text()
-            assert time.monotonic() < deadline
-            time.sleep(0.5)
+    with server([*command, "spark-internal"], port, home / "server.log", spark_environment()):
         yield f"sc://127.0.0.1:{port}", home
-    finally:
-        server.terminate()
-        server.wait()
 
 
 @pytest.fixture(scope="session")
@@ -89,6 +69,13 @@ def connect(connect_server):
     spark = connect(connect_server[0])
     yield spark
     spark.stop()
+
+
+@pytest.fixture(scope="session")
+def wheel(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dist")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True)
+    return next(folder.glob("*.whl"))
 
 
 @pytest.fixture(params=["embedded", "classic", "connect"])

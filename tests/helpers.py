@@ -1,14 +1,19 @@
 """What many tests need: small graphs, the command line, and results in the oracle's terms."""
 
+import json
 import os
 import socket
 import subprocess
 import sys
+import time
 from collections import Counter
 from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
 
+import pyarrow as pa
+import pyarrow.dataset
+import pyspark
 import pytest
 from pyspark.sql.pandas.types import from_arrow_schema
 
@@ -18,6 +23,10 @@ from tests.oracle import brute_force
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
 needs_shared = pytest.mark.skipif(not (SHARED / "cases").is_dir(), reason="the real data sets are not in ../shared")
+
+SPARK_HOME = Path(pyspark.__file__).parent
+# Tiny queries spend their time in the JVM's optimising compiler.
+QUICK_JVM = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 
 STEADY = "rules:\n  - name: steady\n    match: (p:person)\n    within: 1\n    if: [p.id]\n    then: [p.born]\n"
 PEOPLE = "t,id,label,born\n1,a,person,1970\n1,b,person,1980\n2,a,person,1971\n2,b,person,1980\n"
@@ -58,6 +67,31 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def spark_environment(**added):
+    loopback = {"SPARK_LOCAL_IP": "127.0.0.1", "SPARK_HOME": str(SPARK_HOME), "SPARK_SCALA_VERSION": "2.13"}
+    return clean_environment(**loopback, PYSPARK_PYTHON=sys.executable, **added)
+
+
+@contextmanager
+def server(command, port, log, environment):
+    """A process that runs in the folder of its log, from when it listens on `port` to the end of the block."""
+    with open(log, "w") as file:
+        process = subprocess.Popen([*map(str, command)], cwd=log.parent, env=environment, stdout=file, stderr=file)
+    try:
+        deadline = time.monotonic() + 180
+        while True:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", port)) == 0:
+                    break
+            assert process.poll() is None, log.read_text()
+            assert time.monotonic() < deadline, log.read_text()
+            time.sleep(0.3)
+        yield process
+    finally:
+        process.terminate()
+        process.wait()
+
+
 @contextmanager
 def settings(spark, **values):
     keys = {"ansi": "spark.sql.ansi.enabled", "zone": "spark.sql.session.timeZone"}
@@ -77,9 +111,13 @@ def _side(row, prefix):
     return t, tuple(sorted(row[prefix + "match"])), tuple(sorted(row[prefix + "values"]))
 
 
+def _rows_in(table):
+    return [(r["rule"], _side(r, ""), _side(r, "other_"), r.get("conflicts")) for r in table.to_pylist()]
+
+
 def rows_of(frame):
     """(rule, match, partner, conflicts) for each row; through Arrow, which leaves timestamps in UTC."""
-    return [(r["rule"], _side(r, ""), _side(r, "other_"), r.get("conflicts")) for r in frame.toArrow().to_pylist()]
+    return _rows_in(frame.toArrow())
 
 
 def frame_of(spark, table):
@@ -94,6 +132,13 @@ def graph_of(case, spark, folder, **options):
 
 def rules_of(case, folder):
     return tgfd.load_rules(write(folder / "rules.yaml", case.rules_text))
+
+
+def published(out, time_type):
+    """The summary and the rows of an output folder."""
+    partitioning = pyarrow.dataset.partitioning(pa.schema([("t", time_type)]), flavor="hive")
+    table = pyarrow.dataset.dataset(out / "violations", partitioning=partitioning).to_table()
+    return json.loads((out / "summary.json").read_text()), _rows_in(table)
 
 
 def assert_agrees_with_oracle(case, summary, rows):

@@ -154,3 +154,12 @@ def test_rules_share_one_fold_and_equal_paths(clinic, caplog):
     assert together[0] == [summary[0] for summary, _, _ in apart]
     assert together[1:] == apart[0][1:] == (2, 1)
     assert tgfd.explain(clinic, rules).count("matched once and shared") == 3
+
+
+def test_a_rule_at_the_limits(embedded):
+    vertices = embedded.range(33).selectExpr("1 AS t", "id", "'v' AS label", "CAST(id AS STRING) AS a")
+    edges = vertices.selectExpr("t", "id AS src", "id + 1 AS dst", "label")
+    path = "-->".join(f"(v{n})" for n in range(33))
+    if_ = [f"v{n % 33}.a < {n + 100}" for n in range(165)] + [f"v{n}.a" for n in range(33)]
+    rule = Rule("r", match=path, within=0, if_=if_, then=[f"v0.a in [{', '.join(map(str, range(1, 10_001)))}]", "v1.a"])
+    assert figures(tgfd.check(tgfd.TemporalGraph(vertices, edges), rule)) == ("failed", 1, 1, 1)

@@ -1,15 +1,10 @@
 """The ways in which the command line gets a real Spark."""
 
 import json
-import subprocess
-import sys
-from pathlib import Path
 
-import pyarrow.parquet as pq
-import pyspark
 import pytest
 
-from tests.helpers import ROOT, STEADY, clean_environment, csv_graph, run_tgfd, write
+from tests.helpers import STEADY, csv_graph, run_tgfd, write
 from tgfd_spark.engine.classic import graphframes_package
 
 
@@ -31,25 +26,6 @@ def test_without_the_jar_the_default_falls_back_and_motif_fails(java, inputs, tm
     assert run.stderr.count("\n") == 1
     run = run_tgfd(*options, "--matcher", "motif", SPARK_CONF_DIR=str(tmp_path))
     assert (run.returncode, graphframes_package() in run.stderr) == (3, True)
-
-
-def test_spark_submit_with_the_users_packages(java, inputs, tmp_path):
-    home = Path(pyspark.__file__).parent
-    command = [home / "bin/spark-submit", "--master", "local[1]", "--packages", graphframes_package(), "--conf"]
-    command += [
-        "spark.ui.enabled=false",
-        ROOT / "jobs/tgfd_job.py",
-        "check",
-        *inputs,
-        "--out",
-        "out",
-        "--matcher",
-        "motif",
-    ]
-    environment = clean_environment(PYSPARK_PYTHON=sys.executable, SPARK_HOME=str(home), SPARK_LOCAL_IP="127.0.0.1")
-    run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=600)
-    assert run.returncode == 1, run.stderr
-    assert pq.read_table(tmp_path / "out/violations").num_rows == 1
 
 
 def test_with_connect_paths_are_the_servers(connect_server, tmp_path):

@@ -116,6 +116,7 @@ class Job:
         counts = matches.groupBy("step", "part").agg(*sums, F.count("*").alias("rows")).collect()
         total, judged, rows = (sum(count[name] for count in counts) for name in ("all", "judged", "rows"))
         balance = balance_record(found.placements, {(c.step, c.part): c.all for c in counts}, clock.timeline)
+        balance = balance if len(rule.match.vertices) > 1 else []
         findings = detect(matches, rows, rule, layout, clock, scratch, kept) if total else None
         tallies = findings.tallies() if findings else {}
         reason = None

@@ -61,6 +61,7 @@ def _remote_rules(runtime: Runtime, path: str) -> RuleFile:
 def _session(arguments: Namespace) -> SparkSession:
     from tgfd_spark.engine import classic, sessions
 
+    logger.debug("running from %s", os.path.dirname(os.path.dirname(__file__)))
     logger.info("starting the engine")
     if arguments.verbose:
         os.environ.setdefault("RUST_LOG", "info")

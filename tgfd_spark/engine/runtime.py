@@ -118,11 +118,14 @@ class Runtime:
 
     def each(self, task: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list[_Answer]:
         """Runs a few tasks at once, so that one's planning and last partitions overlap another's work."""
-        pool = ThreadPoolExecutor(2 if self.is_sail else 4)
+        pool, interrupted = ThreadPoolExecutor(2 if self.is_sail else 4), False
         try:
             return list(pool.map(task, items))
+        except KeyboardInterrupt:
+            interrupted = True
+            raise
         finally:
-            pool.shutdown(cancel_futures=True)
+            pool.shutdown(wait=not interrupted, cancel_futures=True)
 
     @property
     def jvm(self) -> Any:

@@ -100,6 +100,16 @@ class _Stream(io.RawIOBase):
         return len(data)
 
 
+def _object_store(origin: str) -> tuple[fs.FileSystem, str]:
+    uri = re.sub(r"^s3[an]:", "s3:", origin)
+    endpoint = os.environ.get("AWS_ENDPOINT_URL") or os.environ.get("AWS_ENDPOINT")
+    if endpoint and uri.startswith("s3://"):
+        # `from_uri` would ask Amazon for the region of a bucket that is not Amazon's.
+        return fs.S3FileSystem(endpoint_override=endpoint, region=os.environ.get("AWS_REGION")), uri[len("s3://") :]
+    files, prefix = fs.FileSystem.from_uri(uri)
+    return files, prefix
+
+
 class ArrowStorage(WritableStorage):
     """The local disk, or an object store, as this process sees it."""
 
@@ -108,8 +118,7 @@ class ArrowStorage(WritableStorage):
         self.is_local = scheme_of(root) in ("", "file")
         self._origin = "" if self.is_local else "/".join(root.split("/")[:3])
         try:
-            uri = re.sub(r"^s3[an]:", "s3:", self._origin)
-            self._files, self._prefix = (fs.LocalFileSystem(), "") if self.is_local else fs.FileSystem.from_uri(uri)
+            self._files, self._prefix = (fs.LocalFileSystem(), "") if self.is_local else _object_store(self._origin)
         except (pa.ArrowException, OSError) as error:
             raise InputError(f"{root}: this engine cannot reach that file system ({error})") from None
 

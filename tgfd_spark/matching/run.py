@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.engine.runtime import logger
@@ -14,7 +14,7 @@ from tgfd_spark.graph.folding import Fold, fold
 from tgfd_spark.graph.statistics import fan_outs
 from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.matching.superstep import Superstep
+from tgfd_spark.matching.superstep import Layout, Superstep
 from tgfd_spark.planning.balancing import Balancer, Placement
 from tgfd_spark.planning.plan import MatchPlan, split_plan
 from tgfd_spark.rules.rule import Rule
@@ -69,6 +69,15 @@ class Matching:
         found = fan_outs(edges, self._survey.catalog.edges, self._survey.timeline.length_of(step))
         return {rule: balancer.place(found) for rule, balancer in self._balancers.items()}
 
+    def _partition(self, rule: Rule, placement: Placement | None) -> Column:
+        """The partition that made a match. Jobs left at home count for their home, whichever way the engine joins."""
+        if len(rule.match.vertices) == 1:
+            return F.lit(0)
+        if placement is None or placement.moved:
+            return F.spark_partition_id()
+        pivot = Layout.of(self._plans[rule], self._survey.catalog).ids[placement.workload.pivot]
+        return F.pmod(F.hash(pivot.column), placement.partitions)
+
     def first_placements(self, work: Workspace) -> dict[Rule, Placement]:
         return self._placements(self._fold(True, 0, work), 0) if self._balancers else {}
 
@@ -94,7 +103,8 @@ class Matching:
 
         def match(rule: Rule) -> None:
             logger.info("%smatching %s", self._place(step), rule.name)
-            rows = superstep.matches(plans[rule], moving.get(rule)).withColumn("part", F.spark_partition_id())
+            rows = superstep.matches(plans[rule], moving.get(rule))
+            rows = rows.withColumn("part", self._partition(rule, placements.get(rule)))
             found[rule].parts.append(work.materialise(rows).withColumn("step", F.lit(step).cast("long")))
 
         with work.runtime.working(work.runtime.placing_settings if moving else None):

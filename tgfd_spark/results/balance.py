@@ -43,7 +43,7 @@ def balance_record(
         width = max(counts, default=-1) + 1
         if placements:
             entry |= described(placements[step]) | {"rebalanced": placements[step].rebalanced}
-            width = placements[step].partitions if placements[step].moved else width
+            width = placements[step].partitions
         loads = [counts.get(part, 0) / timeline.length_of(step) for part in range(width)]
         record.append(entry | {"actual": _spread(loads)})
     return record

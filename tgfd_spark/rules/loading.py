@@ -10,7 +10,7 @@ from functools import partial
 from typing import Any
 
 from tgfd_spark.errors import Location, Problem, RuleError, in_file_order, suggest
-from tgfd_spark.rules.dependency import Dependency
+from tgfd_spark.rules.dependency import MAX_LITERALS, Dependency
 from tgfd_spark.rules.literals import Literal
 from tgfd_spark.rules.rule import Rule, collecting, parse_choice, parse_name
 from tgfd_spark.rules.syntax import Source, parse_literal, parse_pattern, parse_tolerance, parse_window
@@ -76,7 +76,7 @@ class RuleFile:
             self._report("'then' needs at least one literal", tree)
         in_brackets = isinstance(tree, Collection) and tree.is_flow
         literals = []
-        for item in items:
+        for item in items[: MAX_LITERALS + 1]:  # one past the limit is enough to report it
             if not isinstance(item, Source):
                 hint = QUOTING_HINT if in_brackets else "one that holds ': ' needs double quotes around it"
                 self._report(f"YAML does not read this literal as text; {hint}", item)

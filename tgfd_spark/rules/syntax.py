@@ -20,6 +20,11 @@ from tgfd_spark.rules.window import UNITS, Tolerance, Window
 
 MAX_DIGITS = 300
 MAX_CONSTANTS = 10_000
+_MAX_TOKENS = 3 * MAX_CONSTANTS
+_TOO_LARGE = {
+    "pattern": f"a pattern may have {MAX_EDGES} edges, in {2 * MAX_EDGES + 1} paths, at most",
+    "literal": f"a list may hold {MAX_CONSTANTS:,} constants at most",
+}
 
 _EXPECTED = {
     "NAME": "a name", "QUOTED_NAME": "a name", "NUMBER": "a constant", "STRING": "a constant", "BOOLEAN": "a constant",
@@ -122,7 +127,7 @@ class _Builder(Transformer[Token, Any]):
 
     def one_of(self, term: Term, *constants: Constant) -> OneOf:
         if len(constants) > MAX_CONSTANTS:
-            raise RuleError(Problem(f"a list may hold {MAX_CONSTANTS:,} constants at most", term.at))
+            raise RuleError(Problem(_TOO_LARGE["literal"], term.at))
         return OneOf(term, constants)
 
     def has(self, term: Term) -> Has:
@@ -166,7 +171,11 @@ def _syntax_error(source: Source, start: str, error: UnexpectedCharacters | Unex
 
 def _parse(source: Source, start: str) -> Any:
     try:
-        return _Builder(source).transform(_parser().parse(source.text, start=start))
+        parser, last = _parser().parse_interactive(source.text, start), None
+        for count, last in enumerate(parser.iter_parse()):  # noqa: B007
+            if count > _MAX_TOKENS:
+                raise source.error(_TOO_LARGE[start])
+        return _Builder(source).transform(parser.feed_eof(last))
     except (UnexpectedCharacters, UnexpectedToken) as error:
         raise _syntax_error(source, start, error) from None
     except VisitError as error:
@@ -176,7 +185,7 @@ def _parse(source: Source, start: str) -> Any:
 def parse_pattern(source: Source) -> Pattern:
     pattern: Pattern = _parse(source, "pattern")
     if len(pattern.links) > MAX_EDGES or len(pattern.paths) > 2 * MAX_EDGES + 1:
-        raise source.error(f"a pattern may have {MAX_EDGES} edges, in {2 * MAX_EDGES + 1} paths, at most")
+        raise source.error(_TOO_LARGE["pattern"])
     return pattern
 
 

@@ -19,6 +19,8 @@ from tgfd_spark.rules.syntax import Source
 MAX_DEPTH = 16
 MAX_ALIASES = 10_000
 MAX_EXPANDED_CHARACTERS = 4_000_000
+# Each value counts as this many characters more, so that a file of tiny values meets the limit too.
+_VALUE_WEIGHT = 100
 
 QUOTING_HINT = """inside [...], a literal that holds '[', ',', ': ' or ' #' needs double quotes: "x.a in ['b', 'c']\""""
 
@@ -96,17 +98,14 @@ def _build(document: _Document, stream: Iterator[Any]) -> Tree | None:
                 raise document.error(f"alias *{event.anchor} refers to nothing that is complete before it", index)
             siblings.append(anchors[event.anchor][0])
             aliases, expanded = aliases + 1, expanded + anchors[event.anchor][1]
-            if aliases > MAX_ALIASES or expanded > MAX_EXPANDED_CHARACTERS:
-                limits = f"{MAX_ALIASES:,} aliases, which expand it to {MAX_EXPANDED_CHARACTERS:,} characters"
-                raise document.error(f"a rule file may have at most {limits}", index)
         elif isinstance(event, events.ScalarEvent):
             # The parser places a missing value at whatever follows it.
             start = index if event.value or event.style else previous_end
             scalar = _Scalar(document, event.value, start, event.end_mark.index)
             siblings.append(Source(event.value, scalar.locate))
-            expanded += len(event.value) + 1
+            expanded += len(event.value) + _VALUE_WEIGHT
             if event.anchor:
-                anchors[event.anchor] = (siblings[-1], len(event.value) + 1)
+                anchors[event.anchor] = (siblings[-1], len(event.value) + _VALUE_WEIGHT)
         elif isinstance(event, events.CollectionStartEvent):
             if len(open_collections) > MAX_DEPTH:
                 raise document.error(f"a rule file may nest {MAX_DEPTH} levels deep at most", index)
@@ -114,11 +113,16 @@ def _build(document: _Document, stream: Iterator[Any]) -> Tree | None:
             collection = Collection(document.locate(index), is_mapping, bool(event.flow_style))
             siblings.append(collection)
             open_collections.append((collection, event.anchor, expanded))
-            expanded += 1
+            expanded += _VALUE_WEIGHT
         elif isinstance(event, events.CollectionEndEvent):
             collection, anchor, expanded_before = open_collections.pop()
             if anchor:
                 anchors[anchor] = (collection, expanded - expanded_before)
+        if aliases > MAX_ALIASES or expanded > MAX_EXPANDED_CHARACTERS:
+            limits = f"{MAX_ALIASES:,} aliases and, once they are expanded, {MAX_EXPANDED_CHARACTERS:,} characters"
+            raise document.error(
+                f"a rule file may have at most {limits} (each value counts {_VALUE_WEIGHT} more)", index
+            )
         previous_end = event.end_mark.index
     return root.items[0] if root.items else None
 
