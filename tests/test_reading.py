@@ -30,6 +30,7 @@ CSV_FORMS = {
     "a title and empty rows": "Export, 2024\n\n" + PEOPLE.replace("\n2,a", "\n,,,\n\n2,a"),
     "capitals in the header": PEOPLE.replace("t,id,label", "T, ID ,Label"),
     "line breaks and quotes in cells": PEOPLE.replace("1980", '"19\n""80"""'),
+    "a space after each comma": PEOPLE.replace(",", ", ").replace("1980", '"19, 80"'),
     "no final line break": PEOPLE.rstrip(),
     "two spellings of t": PEOPLE.replace("2,b", "02,b"),
     "NA is text": PEOPLE.replace("1970", "NA").replace("1971", ""),

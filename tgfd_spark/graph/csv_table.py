@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import csv
 import io
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -27,6 +28,7 @@ MAX_ROW_BYTES = 1 << 22
 _DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 20
 _PROBLEMS_SHOWN = 5
+_SLOW_BATCH_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,14 @@ class _Header:
     delimiter: str
     lines: int
     """The lines up to and including the header."""
+    is_spaced: bool
+    """Whether a space follows each delimiter. Such spaces are then no part of the cells."""
+
+    @classmethod
+    def of(cls, line: str, delimiter: str, number: int) -> _Header:
+        is_spaced = line.count(delimiter + " ") == line.count(delimiter)
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=is_spaced))
+        return cls([cell.strip() for cell in cells], delimiter, number, is_spaced)
 
 
 class _CsvFile:
@@ -76,7 +86,7 @@ class _CsvFile:
         """The early line that holds the most of the columns that have a role; a title may stand above it."""
         wanted = {name.lower() for candidates in names.candidates(of_edges).values() for name in candidates}
         headers = [
-            _Header([cell.strip() for cell in next(csv.reader([line], delimiter=delimiter))], delimiter, number)
+            _Header.of(line, delimiter, number)
             for number, line in zip(range(1, _HEADER_WITHIN_LINES + 1), self._lines(), strict=False)
             for delimiter in _DELIMITERS
             if line.strip()
@@ -89,12 +99,13 @@ class _CsvFile:
 
         return max(headers, key=fit)
 
+    def _strict_reader(self) -> Any:
+        lines = itertools.islice(self._lines(), self.header.lines, None)
+        return csv.reader(lines, delimiter=self.header.delimiter, strict=True, skipinitialspace=self.header.is_spaced)
+
     def _raise_bad_rows(self) -> None:
         """The slow, strict pass that finds the lines; it runs only when the fast one has a doubt."""
-        lines = self._lines()
-        for _ in range(self.header.lines):
-            next(lines)
-        reader, width = csv.reader(lines, delimiter=self.header.delimiter, strict=True), len(self.header.names)
+        reader, width = self._strict_reader(), len(self.header.names)
         problems: list[str] = []
         start = self.header.lines + 1
         try:
@@ -117,6 +128,16 @@ class _CsvFile:
             raise InputError(*problems)
 
     def tables(self, column_names: list[str]) -> Iterator[pa.Table]:
+        return self._spaced_tables(column_names) if self.header.is_spaced else self._arrow_tables(column_names)
+
+    def _spaced_tables(self, column_names: list[str]) -> Iterator[pa.Table]:
+        """Arrow cannot skip the spaces, so these files take the slow way."""
+        self._raise_bad_rows()
+        rows = ([cell or None for cell in cells] for cells in self._strict_reader() if any(map(str.strip, cells)))
+        while batch := list(itertools.islice(rows, _SLOW_BATCH_ROWS)):
+            yield pa.table([pa.array(cells, pa.string()) for cells in zip(*batch, strict=True)], column_names)
+
+    def _arrow_tables(self, column_names: list[str]) -> Iterator[pa.Table]:
         def on_bad_row(row: arrow_csv.InvalidRow) -> str:
             return "error" if row.text.strip(" \t" + self.header.delimiter) else "skip"
 

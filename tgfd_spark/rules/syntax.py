@@ -30,6 +30,7 @@ _EXPECTED = {
     "NAME": "a name", "QUOTED_NAME": "a name", "NUMBER": "a constant", "STRING": "a constant", "BOOLEAN": "a constant",
     "OPERATOR": "one of = != < <= > >=", "_OTHER": "other(...)", "_HAS": "has(...)", "_IN": "'in'",
     "COUNT": "a whole number", "INF": "'inf'", "ANY": "'any'", "UNIT": "a unit", "$END": "the end",
+    "<END-OF-FILE>": "the end",
 }  # fmt: skip
 _EXAMPLES = {
     "pattern": "(p:patient)-[:takes]->(d:drug)",
@@ -175,7 +176,7 @@ def _parse(source: Source, start: str) -> Any:
         for count, last in enumerate(parser.iter_parse()):  # noqa: B007
             if count > _MAX_TOKENS:
                 raise source.error(_TOO_LARGE[start])
-        return _Builder(source).transform(parser.feed_eof(last))
+        return _Builder(source).transform(parser.feed_eof(last))  # type: ignore[no-untyped-call]
     except (UnexpectedCharacters, UnexpectedToken) as error:
         raise _syntax_error(source, start, error) from None
     except VisitError as error:
