@@ -56,7 +56,7 @@ def test_check_tells_who_when_and_what(tgfd):
 @pytest.mark.parametrize(
     ("then", "words"),
     [
-        ("p.born = 1970", "at 2, p = a\n    p.born is '1971', but p.born = 1970 must hold"),
+        ("p.born = 1970", "at 2, p = a\n    p.born is '1971', but p.born = 1970 must hold; its partner is at 1\n"),
         ("p.born != 1970", "at 2, p = a\n    its partner at 1 fails p.born != 1970: p.born is '1970'"),
         ("p.born = other(p.label)", "at 2, p = a\n    p.born is '1971', but p.label is 'person' at 1"),
     ],

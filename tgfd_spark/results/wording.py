@@ -47,6 +47,12 @@ def describe(rule: Rule, row: Row) -> tuple[str, str]:
         values = row["values"] if is_own else row.other_values
         found = " and ".join(f"{term} is {_value(values, term)}" for term in literal.terms)
         wrong = f"{found}, but {literal} must hold" if is_own else f"its partner {partner} fails {literal}: {found}"
+        if is_own and (row.spelling, row.match, row["values"]) != (
+            row.other_spelling,
+            row.other_match,
+            row.other_values,
+        ):
+            wrong += f"; its partner is {partner}"
     else:
         ours, theirs = _disagreement(rule, row)
         named = "" if ours == theirs else f"{theirs} is "
