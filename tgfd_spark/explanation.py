@@ -15,7 +15,7 @@ from tgfd_spark.planning.decomposition import centre_of
 from tgfd_spark.planning.views import variables_of
 from tgfd_spark.results.balance import described
 from tgfd_spark.rules.literals import Condition, PairLiteral
-from tgfd_spark.rules.pattern import Edge, Link, Node, Path
+from tgfd_spark.rules.pattern import Edge, Node
 from tgfd_spark.rules.rule import Rule
 
 _HEAVY_SHOWN = 3
@@ -23,12 +23,9 @@ _LOADS_SHOWN = 32
 
 
 def _as_written(path: Sequence[Edge], rule: Rule) -> str:
-    nodes = {variable: Node(variable, label) for variable, label in rule.match.vertices.items()}
-    edges = (
-        Path((nodes[edge.src], nodes[edge.dst]), (Link(edge.name, edge.label, "->" if edge.directed else "-"),))
-        for edge in path
+    return ", ".join(str(rule.match.path_of(edge)) for edge in path) or str(
+        Node(*next(iter(rule.match.vertices.items())))
     )
-    return ", ".join(map(str, edges)) or str(next(iter(nodes.values())))
 
 
 def _assignment(placement: Placement, rule: Rule) -> dict[str, Any]:

@@ -115,8 +115,8 @@ class Job:
         sums = F.sum(F.bit_count("mask")).alias("all"), F.sum(F.bit_count(clock.judged_mask)).alias("judged")
         counts = matches.groupBy("step", "part").agg(*sums, F.count("*").alias("rows")).collect()
         total, judged, rows = (sum(count[name] for count in counts) for name in ("all", "judged", "rows"))
-        balance = balance_record(found.placements, {(c.step, c.part): c.all for c in counts}, clock.timeline)
-        balance = balance if len(rule.match.vertices) > 1 else []
+        made = ((count.step, count.part, count.all) for count in counts)
+        balance = balance_record(found.placements, made, clock.timeline) if len(rule.match.vertices) > 1 else []
         findings = detect(matches, rows, rule, layout, clock, scratch, kept) if total else None
         tallies = findings.tallies() if findings else {}
         reason = None

@@ -12,7 +12,7 @@ from tgfd_spark.detection.entries import Entries, entries_of
 from tgfd_spark.matching.superstep import Layout
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Condition, Has, PairLiteral, Same
-from tgfd_spark.rules.pattern import Link, Node, Path, Pattern
+from tgfd_spark.rules.pattern import Pattern
 
 # Nearly every rule has a tested pair among its first matches, which spares a pass over all of them.
 _FIRST_LOOK = 20_000
@@ -63,10 +63,8 @@ def why_no_pair(rule: Dependency, clock: Clock) -> str:
 
 def _parts(rule: Dependency) -> Iterator[tuple[Pattern, list[Condition], str]]:
     """Ever larger parts of a rule, each with what to say if it is the first to match nothing."""
-    nodes = {variable: Node(variable, label) for variable, label in rule.match.vertices.items()}
     for edge in rule.match.edges if len(rule.match.edges) > 1 else ():
-        link = Link(edge.name, edge.label, "->" if edge.directed else "-")
-        part = Pattern((Path((nodes[edge.src], nodes[edge.dst]), (link,)),))
+        part = Pattern((rule.match.path_of(edge),))
         yield part, [], f"{part} matches nothing"
     whole = "each edge of the pattern occurs, but never all together" if len(rule.match.edges) > 1 else ""
     yield rule.match, [], whole or f"{rule.match} matches nothing"

@@ -43,10 +43,9 @@ class Matching:
     ) -> None:
         self._source, self._survey, self._plans = source, survey, plans
         self.supersteps: list[Superstep] = []
+        count, worth = (partitions, 0) if partitions else (source.runtime.partitions, _WORTH_MOVING)
         self._balancers = {
-            rule: Balancer(
-                plan, survey.catalog, partitions or source.runtime.partitions, 0 if partitions else _WORTH_MOVING
-            )
+            rule: Balancer(plan, survey.catalog, count, worth)
             for rule, plan in plans.items()
             if balance and len(plan.pattern.vertices) > 1
         }

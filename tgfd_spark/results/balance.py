@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from tgfd_spark.graph.timeline import Timeline
@@ -33,13 +33,15 @@ def described(placement: Placement) -> dict[str, Any]:
 
 
 def balance_record(
-    placements: Sequence[Placement], made: Mapping[tuple[int, int], int], timeline: Timeline
+    placements: Sequence[Placement], made: Iterable[tuple[int, int, int]], timeline: Timeline
 ) -> list[dict[str, Any]]:
-    """One entry for each superstep. `made` counts the matches by superstep and by the partition that made them."""
+    """One entry for each superstep. `made` has a superstep, a partition, and the matches made there."""
+    by_step: list[dict[int, int]] = [{} for _ in timeline.steps]
+    for step, part, count in made:
+        by_step[step][part] = count
     record = []
-    for step in timeline.steps:
+    for step, counts in enumerate(by_step):
         entry: dict[str, Any] = {"superstep": step + 1}
-        counts = {part: count for (of_step, part), count in made.items() if of_step == step}
         width = max(counts, default=-1) + 1
         if placements:
             entry |= described(placements[step]) | {"rebalanced": placements[step].rebalanced}

@@ -123,6 +123,11 @@ class Pattern:
     def edge_names(self) -> list[str]:
         return [edge.name for edge in self.edges if edge.name is not None]
 
+    def path_of(self, edge: Edge) -> Path:
+        """One of the pattern's edges on its own, with both ends named and labelled."""
+        ends = tuple(Node(variable, self.vertices[variable]) for variable in (edge.src, edge.dst))
+        return Path(ends, (Link(edge.name, edge.label, "->" if edge.directed else "-"),))
+
     def problems(self) -> Iterator[Problem]:
         names: set[str] = set()
         for link in self.links:
