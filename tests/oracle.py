@@ -196,6 +196,9 @@ def brute_force(vertices, edges, spec, since=None):
 
     seen = figures(judged)
     allowed = Decimal(spec.tolerate.rstrip("%")) * (Decimal(seen["matches"]) / 100 if "%" in spec.tolerate else 1)
+    demands_uniqueness = spec.within is not None and spec.within[1] == 0 and not ordered
+    if demands_uniqueness:
+        tested = seen["matches"] > 0
     status = "passed" if tested else "vacuous"
     if seen["violating_matches"] > allowed:
         status = {"error": "failed", "warn": "warned"}[spec.severity]

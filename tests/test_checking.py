@@ -1,6 +1,7 @@
 import logging
 import re
 from datetime import date
+from xml.etree import ElementTree
 
 import pyarrow as pa
 import pytest
@@ -9,6 +10,7 @@ from chispa import assert_df_equality
 import tgfd_spark as tgfd
 from tests.helpers import STEADY, csv_graph, figures, frame_of
 from tgfd_spark import Rule
+from tgfd_spark.report.junit import junit_xml
 
 
 @pytest.fixture
@@ -70,6 +72,21 @@ def test_a_vacuous_rule_says_why(clinic, keys, reason):
     assert summary["rules"][0]["reason"].startswith(reason)
 
 
+def test_uniqueness_that_holds_has_passed(spark):
+    vertices = spark.range(4).selectExpr("id DIV 2 AS t", "id % 2 AS id", "'c' AS label", "id % 2 AS code", "9 AS old")
+    graph = tgfd.TemporalGraph(vertices, vertices.selectExpr("t", "id AS src", "id AS dst", "label"))
+    rules = [
+        Rule("unique", match="(c:c)", within=0, if_="c.code", then="c.id"),
+        Rule("no_match", match="(c:c)", within="0 snapshots", if_=["c.code", "c.code > 5"], then="c.id"),
+        Rule("no_partner", match="(c:c)", within=0, if_="c.code = other(c.old)", then="c.id"),
+    ]
+    result = tgfd.check(graph, rules)
+    assert figures(result) == ("passed", 4, 0, 0)
+    assert [rule["status"] for rule in result.summary["rules"]] == ["passed", "vacuous", "vacuous"]
+    junit = ElementTree.fromstring(junit_xml(result._checked.contents()))
+    assert [case.get("name") for case in junit.iterfind(".//testcase[skipped]")] == ["no_match", "no_partner"]
+
+
 def test_rules_are_held_against_the_graph_all_at_once(clinic):
     then = ["p.dos", "p.dose = 'high'", "p.born > 1970", "p.born = p.dose", "e.dose"]
     with pytest.raises(tgfd.RuleError) as raised:
@@ -118,7 +135,7 @@ def test_billions_of_pairs_are_counted_not_formed(spark):
 def test_a_test_that_only_the_last_matches_make(embedded):
     vertices = embedded.range(50_000).selectExpr("1 AS t", "id", "'v' AS label", "IF(id = 49999, 0, id) AS x")
     graph = tgfd.TemporalGraph(vertices, vertices.selectExpr("t", "id AS src", "id AS dst", "label"))
-    rules = [Rule(name, match="(v)", within=0, if_=f"v.{name}", then="v.label") for name in ("x", "id")]
+    rules = [Rule(name, match="(v)", within="0..1", if_=f"v.{name}", then="v.label") for name in ("x", "id")]
     assert [rule["status"] for rule in tgfd.check(graph, rules).summary["rules"]] == ["passed", "vacuous"]
 
 

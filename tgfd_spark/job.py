@@ -41,6 +41,7 @@ class Options:
     allow_unknown: bool = False
     balance: bool = True
     partitions: int | None = None
+    allow_huge: bool = False
 
     def __post_init__(self) -> None:
         if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:

@@ -38,7 +38,14 @@ def _self_is_a_test(rule: Dependency) -> bool:
 
 
 def _every_match_is_a_test(rule: Dependency) -> bool:
-    return rule.within is None or (rule.within.shortest == 0 and _self_is_a_test(rule) and not rule.is_ordered)
+    if rule.within is None:
+        return True
+    if rule.is_ordered:
+        return False
+    # `within: 0` demands uniqueness, which a match passes by having no partner.
+    if rule.within.longest == 0:
+        return True
+    return rule.within.shortest == 0 and _self_is_a_test(rule)
 
 
 def _searches(
