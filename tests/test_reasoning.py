@@ -22,7 +22,7 @@ from tgfd_spark.reasoning.budget import Budget
 from tgfd_spark.reasoning.checker import WrongProofError, check_proof
 from tgfd_spark.reasoning.constants import Bound, entails
 from tgfd_spark.reasoning.embeddings import Guest, host_of
-from tgfd_spark.reasoning.facts import Cell, Element, Impossible, relation
+from tgfd_spark.reasoning.facts import Cell, Element, Impossible, Present, relation
 from tgfd_spark.reasoning.gaps import Gaps
 from tgfd_spark.reasoning.proof import Axiom
 from tgfd_spark.rules.window import Window
@@ -49,6 +49,8 @@ def test_case(case):
             assert "; ".join(sorted(conflict.headline for conflict in tgfd.lint(rules).conflicts)) == text
         elif key == "cover":
             assert [kept.name for kept in tgfd.cover(rules)] == text.split()
+        elif key == "unless NaN":
+            assert "not shown: it follows if no value is NaN" in str(tgfd.implies(rules, rule(text)))
         else:
             answer = tgfd.implies(rules, rule(text))
             assert answer.verdict + "*" * bool(answer and answer.proof.assumptions) == key, answer
@@ -104,6 +106,15 @@ def test_the_checker_refuses_the_proof_for_another_candidate_or_without_a_rule(o
     for candidate, rules in ((tgfd.Rule("other", **parts | other), CHAIN), (WANTED, CHAIN[1:])):
         with pytest.raises(WrongProofError):
             check_proof(replace(proof, candidate=candidate), rules)
+
+
+def test_the_checker_refuses_a_step_that_is_false_of_nan():
+    proof = tgfd.implies([], rule("(p) | | p.a > 1 | p.a = p.a")).proof
+    [step] = proof.steps
+    present = (Present(Cell(Element("p"), "a")),)
+    forged = replace(step, if_=present, grounds=present)
+    with pytest.raises(WrongProofError, match="step 1 "):
+        check_proof(replace(proof, candidate=rule("(p) | | has(p.a) | p.a = p.a"), steps=(forged,)), [])
 
 
 def test_every_embedding_is_found():

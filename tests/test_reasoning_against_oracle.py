@@ -49,7 +49,9 @@ def test_the_papers_kind_of_rule_always_gets_a_yes_or_a_no():
         puzzle = random_puzzle(seed, equality_only=True)
         within = puzzle.candidate.within
         if within is None or within[0] > 0:  # two matches in one snapshot may share vertices, and so make further ones
-            assert tgfd.implies(map(as_rule, puzzle.specs), as_rule(puzzle.candidate)).verdict != "not shown", seed
+            answer = tgfd.implies(map(as_rule, puzzle.specs), as_rule(puzzle.candidate))
+            # The paper has no NaN.
+            assert answer.verdict != "not shown" or "it follows if no value is NaN" in str(answer), seed
 
 
 def window_of(gaps):

@@ -69,6 +69,14 @@ def _follows(claim: Fact, grounds: Sequence[Fact]) -> bool:
     if not all(classes[cell] & present for cell in cells_of(claim)):
         return False
     if isinstance(claim, Relation):
+        compared = {fact.cell for fact in within}
+        for fact in related:
+            if fact.is_false_of_nan:
+                compared.update(cells_of(fact))
+        for side in cells_of(claim):
+            may_be_nan = not any(cell in compared or cell.is_structural for cell in classes[side])
+            if claim.is_false_of_nan and may_be_nan:
+                return False
         return not outcomes(claim.left, claim.right) & ~OUTCOMES[claim.operator]
     return isinstance(claim, Present) or entails(bounds(claim.cell), claim.bound)
 

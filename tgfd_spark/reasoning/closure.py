@@ -51,15 +51,16 @@ def primed(embedding: Embedding) -> Embedding:
 class Pair:
     """A pair that meets the `if` of `rule`: `given` is true of it, and the rule demands `goal`."""
 
-    def __init__(self, theory: Theory, rule: Rule, budget: Budget) -> None:
+    def __init__(self, theory: Theory, rule: Rule, budget: Budget, *, allows_nan: bool = True) -> None:
         self.theory, self.rule, self.budget = theory, rule, budget
+        self.allows_nan = allows_nan
         self.host, self.gaps = host_of(rule), Gaps.of(rule.within)
         self.copies = 2 if rule.within else 1
         first = own_embedding(rule.match)
         self.embeddings = first, primed(first) if rule.within else first
         self.given, self.goal = statement(rule, *self.embeddings)
         self._facts = list(dict.fromkeys([*self.given, *self._pattern_facts()]))
-        self._start = Knowledge(theory.families, self._facts)
+        self._start = Knowledge(theory.families, self._facts, allows_nan=allows_nan)
         self._matches = theory.matches_in(self.host, self.copies)
 
     @property

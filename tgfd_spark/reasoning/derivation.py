@@ -47,7 +47,7 @@ class Derivation:
 def _fewest(pair: Pair, fact: Fact, pool: Sequence[Fact]) -> list[Fact] | None:
     """Facts of the pool that entail `fact`, none to spare. The one that tips the balance is needed; then start over."""
     core: list[Fact] = []
-    while not (knowledge := Knowledge(pair.theory.families, core)).holds(fact):
+    while not (knowledge := Knowledge(pair.theory.families, core, allows_nan=pair.allows_nan)).holds(fact):
         for index, candidate in enumerate(pool):
             pair.budget.spend()
             knowledge.add(candidate)

@@ -27,6 +27,10 @@ class Element(NamedTuple):
     def primed(self) -> Element:
         return Element(self.name + PRIME, self.is_edge)
 
+    @property
+    def is_primed(self) -> bool:
+        return self.name.endswith(PRIME)
+
 
 class Column(NamedTuple):
     attribute: str
@@ -43,6 +47,13 @@ class Cell(NamedTuple):
     @property
     def column(self) -> Column:
         return Column(self.attribute, self.element.is_edge)
+
+    @property
+    def is_structural(self) -> bool:
+        """Whether it holds a label or a vertex's id. Those are never NaN."""
+        if self.element.is_edge:
+            return self.attribute in ("label", "src", "dst")
+        return self.attribute in ("label", "id")
 
     def __str__(self) -> str:
         return f"{self.element.name}.{quote_name(self.attribute)}"
@@ -67,6 +78,11 @@ class Relation(NamedTuple):
     left: Cell
     operator: str
     right: Cell
+
+    @property
+    def is_false_of_nan(self) -> bool:
+        """Every comparison within one match is false of NaN. Across the pair, NaN equals NaN."""
+        return self.operator != ALIKE and self.left.element.is_primed == self.right.element.is_primed
 
     def __str__(self) -> str:
         return f"{self.left} {self.operator} {self.right}"
@@ -117,8 +133,18 @@ def facts_of(literals: Iterable[Literal], equal: str, first: Embedding, second: 
         if isinstance(literal, Condition):
             facts += [condition_fact(literal, first), condition_fact(literal, second)]
         else:
-            facts.append(relation(cell_of(literal.terms[0], first), equal, cell_of(literal.terms[-1], second)))
+            facts += _pair_facts(cell_of(literal.terms[0], first), equal, cell_of(literal.terms[-1], second))
     return tuple(dict.fromkeys(facts))
+
+
+def _pair_facts(left: Cell, equal: str, right: Cell) -> list[Fact]:
+    fact = relation(left, equal, right)
+    if not fact.is_false_of_nan:
+        return [fact]
+    # Both of the rule's matches lie in one match of the pair. There `=` would leave out NaN, and the rule does not.
+    if left == right:
+        return [Present(left)]
+    return [relation(left, ALIKE, right), Present(left)]
 
 
 def premises_of(rule: Dependency) -> list[Literal]:

@@ -13,7 +13,7 @@ from tgfd_spark.reasoning.closure import Pair
 from tgfd_spark.reasoning.counterexample import Counterexample
 from tgfd_spark.reasoning.facts import ALIKE, facts_of
 from tgfd_spark.reasoning.proof import Proof
-from tgfd_spark.reasoning.proving import prove, validity
+from tgfd_spark.reasoning.proving import deduce, prove, validity
 from tgfd_spark.reasoning.refuting import refute
 from tgfd_spark.reasoning.theory import Theory
 from tgfd_spark.reasoning.timelines import mixed_times
@@ -22,6 +22,10 @@ from tgfd_spark.rules.rule import Rule
 _INCOMPLETE = (
     "neither a proof nor a counterexample was found; "
     "the reasoning is incomplete, chiefly for order comparisons, splits into cases, and months against days"
+)
+_ONLY_WITHOUT_NAN = (
+    "it follows if no value is NaN, which equals NaN across a pair but fails every comparison within a match; "
+    "a literal such as x.a = x.a in its if leaves NaN out"
 )
 
 
@@ -49,11 +53,22 @@ class Implication:
 
     @cached_property
     def counterexample(self) -> Counterexample | None:
+        if self.proof:
+            return None
         try:
-            return None if self.proof else refute(self._pair())
+            found = refute(self._pair_without_nan())
         except OutOfStepsError as error:
             self._doubt = str(error)
             return None
+        if found is None and self._doubt == _INCOMPLETE:
+            with suppress(OutOfStepsError):
+                if deduce(self._pair_without_nan(), self._theory.laws, assume_presence=True):
+                    self._doubt = _ONLY_WITHOUT_NAN
+        return found
+
+    def _pair_without_nan(self) -> Pair:
+        """A counterexample's values are text, and text is never NaN."""
+        return Pair(self._theory, self.candidate, Budget(), allows_nan=False)
 
     @property
     def verdict(self) -> Literal["yes", "no", "not shown"]:

@@ -21,8 +21,10 @@ class Knowledge:
     `families` joins the columns that rules compare with each other; no fact reaches from one family to another.
     """
 
-    def __init__(self, families: Mapping[Column, Column], facts: Iterable[Fact] = ()) -> None:
+    def __init__(self, families: Mapping[Column, Column], facts: Iterable[Fact] = (), *, allows_nan: bool) -> None:
         self._families = families
+        self._allows_nan = allows_nan
+        self._not_nan: set[Cell] = set()
         self._roots: dict[Cell, Cell] = {}
         self._members: dict[Cell, tuple[Cell, ...]] = {}
         self._present: set[Cell] = set()
@@ -78,6 +80,8 @@ class Knowledge:
         if fact.operator == ALIKE:
             return left == right
         if left == right:
+            if fact.is_false_of_nan and self._may_be_nan(left):
+                return False
             return bool(OUTCOMES[fact.operator] & SAME) and (self.has(fact.left) or self.has(fact.right))
         return fact.operator != "=" and not self._outcomes(left, right) & ~OUTCOMES[fact.operator]
 
@@ -95,7 +99,14 @@ class Knowledge:
             self._check(self.root(fact.cell))
         for root in self.roots(cells_of(fact)):
             self._present.add(root)
+            if isinstance(fact, Within) or (isinstance(fact, Relation) and fact.is_false_of_nan):
+                self._not_nan.add(root)
             self._note_change(root)
+
+    def _may_be_nan(self, root: Cell) -> bool:
+        if not self._allows_nan or root in self._not_nan:
+            return False
+        return not any(cell.is_structural for cell in self._members.get(root, (root,)))
 
     def _note_change(self, root: Cell) -> None:
         self.changed.update(cell.attribute for cell in self._members.get(root, (root,)))
@@ -129,6 +140,8 @@ class Knowledge:
         self._roots.update(dict.fromkeys(moved, kept))
         if gone in self._present:
             self._present.add(kept)
+        if gone in self._not_nan:
+            self._not_nan.add(kept)
         if gone in self._bounds:
             self._bounds[kept] = self.bounds(kept) | self._bounds.pop(gone)
         for other, outcomes in self._relations.pop(gone, {}).items():

@@ -48,6 +48,17 @@ def validity(pair: Pair, laws: Sequence[Law], goal: Collection[Fact]) -> Gaps:
 
 def prove(pair: Pair, laws: Sequence[Law], assume_presence: bool) -> Proof | None:
     """A checked proof that the pair's rule follows, if one is found."""
+    deduced = deduce(pair, laws, assume_presence)
+    if deduced is None:
+        return None
+    scale, derivations = deduced
+    proof = _Writer(pair, scale).proof(derivations)
+    check_proof(proof, [law.rule for law in laws])
+    return proof
+
+
+def deduce(pair: Pair, laws: Sequence[Law], assume_presence: bool) -> tuple[Scale, list[Derivation]] | None:
+    """Derivations of the pair's goal that together cover its window, and the scale on which they do."""
     theirs = (
         law.gaps.scale
         for law in laws
@@ -60,9 +71,7 @@ def prove(pair: Pair, laws: Sequence[Law], assume_presence: bool) -> Proof | Non
                 break
             derivations.append(derivation)
         else:
-            proof = _Writer(pair, scale).proof(derivations)
-            check_proof(proof, [law.rule for law in laws])
-            return proof
+            return scale, derivations
     return None
 
 
