@@ -29,8 +29,14 @@ def _plain(column: Column) -> Column:
         return column.cast(pa.string())
     if pa.types.is_integer(column.type) and not pa.types.is_uint64(column.type):
         return column.cast(pa.int64())
+    if pa.types.is_binary_view(column.type) or pa.types.is_large_binary(column.type):
+        return column.cast(pa.binary())
     if pa.types.is_timestamp(column.type):
-        return column.cast(pa.timestamp("us", "UTC"), safe=False)
+        # Nanoseconds stay only where there are any, since Spark's own reader refuses that unit.
+        microseconds = column.cast(pa.timestamp("us", "UTC"), safe=False)
+        if column.type.unit == "ns" and not microseconds.cast(column.type).equals(column):
+            return column.cast(pa.timestamp("ns", "UTC"))
+        return microseconds
     return column
 
 
