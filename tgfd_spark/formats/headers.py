@@ -7,8 +7,11 @@ import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
 
+import pyarrow as pa
+
 from tgfd_spark.errors import InputError
-from tgfd_spark.formats.rows import Rows
+from tgfd_spark.formats.rows import Column, Rows
+from tgfd_spark.rules.safe_csv import ESCAPE_COLUMN, unescape
 
 logger = logging.getLogger("tgfd_spark")
 
@@ -37,8 +40,31 @@ def refuse_repeats(names: Sequence[str], file: str) -> None:
         raise InputError(*(f"{file}: two columns are named {name!r}" for name in repeated))
 
 
+def _unescaped_names(names: list[str]) -> list[str]:
+    """The escape column loses its name, so that it is dropped. An attribute of the same name stands before it."""
+    last = max(index for index, name in enumerate(names) if name == ESCAPE_COLUMN)
+    unescaped = [unescape(name) for name in names]
+    unescaped[last] = ""
+    return unescaped
+
+
+def _unescaped_column(column: Column) -> Column:
+    return pa.array([None if cell is None else unescape(cell) for cell in column.to_pylist()], pa.string())
+
+
+def _unescaped_rows(rows: Rows) -> Rows:
+    columns = [_unescaped_column(column) for column in rows.table.columns]
+    return rows.having(pa.table(columns, rows.table.column_names))
+
+
 def named(batches: Iterator[Rows], names: list[str], file: str) -> Iterator[Rows]:
-    """Gives the columns their names, and drops those that have none. A first one without is pandas' row number."""
+    """Gives the columns their names, and drops those that have none. A first one without is pandas' row number.
+
+    A file that `safe_csv` escaped gets its values back.
+    """
+    if ESCAPE_COLUMN in names:
+        names = _unescaped_names(names)
+        batches = map(_unescaped_rows, batches)
     refuse_repeats(names, file)
     kept = [index for index, name in enumerate(names) if name]
     nameless = [index for index, name in enumerate(names) if index and not name]

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
 
 from tgfd_spark.errors import InputError
+from tgfd_spark.rules.safe_csv import csv_text
 
 _ROUNDS = [datetime(2024, 3, 4, 8) + timedelta(minutes=30 * n) for n in range(8)]
 _DISEASES = {"covid": "Covid-19", "pneumonia": "Pneumonia"}
@@ -47,9 +46,8 @@ def _edges() -> Iterator[list[object]]:
 
 
 def _as_csv(rows: Iterator[list[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
+    header = next(rows)
+    return csv_text([str(name) for name in header], rows).encode()
 
 
 def write_clinic(folder: str) -> list[Path]:
