@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from tgfd_spark.errors import listed
 from tgfd_spark.reasoning.budget import Allowance
 from tgfd_spark.reasoning.closure import Pair
-from tgfd_spark.reasoning.comments import commented
 from tgfd_spark.reasoning.proof import Proof
 from tgfd_spark.reasoning.proving import prove
 from tgfd_spark.reasoning.theory import Law, Theory
+from tgfd_spark.rules.comments import commented
 from tgfd_spark.rules.rule import Rule, Rules
 
 
