@@ -20,13 +20,20 @@ class Location:
     text: str
 
     def excerpt(self) -> str:
-        start = max(0, self.column - 1 - _EXCERPT_WIDTH // 2) if len(self.text) > _EXCERPT_WIDTH else 0
-        shown = "".join(c if c.isprintable() else " " for c in self.text[start : start + _EXCERPT_WIDTH])
-        return f"    {shown}\n    {' ' * (self.column - 1 - start)}^"
+        """The line, with a caret under the column. A long line is cut to the part around the column."""
+        start = 0
+        if len(self.text) > _EXCERPT_WIDTH:
+            start = max(0, self.column - 1 - _EXCERPT_WIDTH // 2)
+        part = self.text[start : start + _EXCERPT_WIDTH]
+        shown = "".join(character if character.isprintable() else " " for character in part)
+        indent = " " * (self.column - 1 - start)
+        return f"    {shown}\n    {indent}^"
 
 
 @dataclass(frozen=True)
 class Problem:
+    """One thing that is wrong, and its place if it has one."""
+
     message: str
     at: Location | None = None
 
@@ -45,11 +52,15 @@ class InputError(TgfdError):
 
     def __init__(self, *problems: Problem | str) -> None:
         super().__init__(*problems)
-        self.problems = tuple(dict.fromkeys(Problem(p) if isinstance(p, str) else p for p in problems))
+        given = [Problem(problem) if isinstance(problem, str) else problem for problem in problems]
+        self.problems = tuple(dict.fromkeys(given))
 
     def lines(self) -> list[str]:
+        lines = [str(problem) for problem in self.problems[:_PROBLEMS_SHOWN]]
         left_out = len(self.problems) - _PROBLEMS_SHOWN
-        return [*map(str, self.problems[:_PROBLEMS_SHOWN]), *([f"and {left_out} more problems"] * (left_out > 0))]
+        if left_out > 0:
+            lines.append(f"and {left_out} more problems")
+        return lines
 
     def __str__(self) -> str:
         return "\n".join(self.lines())
@@ -74,18 +85,31 @@ class EngineError(TgfdError):
 
 
 def in_file_order(problems: Iterable[Problem]) -> list[Problem]:
-    return sorted(problems, key=lambda p: (0, p.at.file, p.at.line, p.at.column) if p.at else (1, "", 0, 0))
+    """Sorts by file, line and column. Problems that have no place come last."""
+
+    def place(problem: Problem) -> tuple[int, str, int, int]:
+        if problem.at is None:
+            return 1, "", 0, 0
+        return 0, problem.at.file, problem.at.line, problem.at.column
+
+    return sorted(problems, key=place)
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
     """The tail of a message about an unknown name: the nearest known one, or else the choices."""
     names = sorted(set(known))
-    by_lower = {n.lower(): n for n in names}
-    nearest = difflib.get_close_matches(name.lower()[:200], by_lower, n=1, cutoff=0.5)
+    if not names:
+        return ""
+    by_lower_case = {each.lower(): each for each in names}
+    nearest = difflib.get_close_matches(name.lower()[:200], by_lower_case, n=1, cutoff=0.5)
     if nearest:
-        return f"; did you mean {by_lower[nearest[0]]!r}?"
-    return f" (there are: {listed(names)})" if names else ""
+        return f"; did you mean {by_lower_case[nearest[0]]!r}?"
+    return f" (there are: {listed(names)})"
 
 
 def listed(names: Sequence[str], most: int = 12, between: str = ", ") -> str:
-    return between.join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    """For example `a, b and 3 more`."""
+    text = between.join(names[:most])
+    if len(names) > most:
+        text += f" and {len(names) - most} more"
+    return text

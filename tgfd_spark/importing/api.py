@@ -12,7 +12,7 @@ from tgfd_spark.errors import InputError, Problem, RuleError
 from tgfd_spark.importing.authors import opens_a_rule, read_authors
 from tgfd_spark.importing.desbordante import opens_a_graph, read_desbordante
 from tgfd_spark.importing.drafts import Found, Line
-from tgfd_spark.rules.comments import commented
+from tgfd_spark.rules.comments import dump_rules_with_comments
 from tgfd_spark.rules.loading import local_rule_text
 from tgfd_spark.rules.rule import Rule, Rules
 
@@ -31,7 +31,7 @@ class Imported(Rules):
         self.notes = notes
 
     def __str__(self) -> str:
-        return commented([*self.differences, *self.notes], self)
+        return dump_rules_with_comments([*self.differences, *self.notes], self)
 
     __repr__ = __str__
 

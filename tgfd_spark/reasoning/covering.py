@@ -11,7 +11,7 @@ from tgfd_spark.reasoning.closure import Pair
 from tgfd_spark.reasoning.proof import Proof
 from tgfd_spark.reasoning.proving import prove
 from tgfd_spark.reasoning.theory import Law, Theory
-from tgfd_spark.rules.comments import commented
+from tgfd_spark.rules.comments import dump_rules_with_comments
 from tgfd_spark.rules.rule import Rule, Rules
 
 
@@ -44,7 +44,7 @@ class Cover(Rules):
         """Says which rules were kept only because the search reached its limit."""
 
     def __str__(self) -> str:
-        return commented((f"Dropped: {each}." for each in self.dropped), self)
+        return dump_rules_with_comments((f"Dropped: {each}." for each in self.dropped), self)
 
     __repr__ = __str__
 

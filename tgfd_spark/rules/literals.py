@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -29,11 +30,15 @@ class Term:
 
 @dataclass(frozen=True)
 class Constant:
+    """A number, or quoted text that is read in the type of the column that it meets."""
+
     value: str | Decimal
     at: Location | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
-        return "'" + self.value.replace("'", "''") + "'" if isinstance(self.value, str) else str(self.value)
+        if isinstance(self.value, str):
+            return "'" + self.value.replace("'", "''") + "'"
+        return str(self.value)
 
 
 @dataclass(frozen=True)
@@ -67,6 +72,8 @@ class Other:
 
 @dataclass(frozen=True)
 class Compare:
+    """`x.a < 5` or `x.a = y.b`, within one match. `operator` is a key of `OPERATORS`."""
+
     left: Term
     operator: str
     right: Term | Constant
@@ -76,11 +83,15 @@ class Compare:
 
     @property
     def terms(self) -> tuple[Term, ...]:
-        return (self.left, self.right) if isinstance(self.right, Term) else (self.left,)
+        if isinstance(self.right, Term):
+            return (self.left, self.right)
+        return (self.left,)
 
 
 @dataclass(frozen=True)
 class OneOf:
+    """`x.a in ['c', 'd']`."""
+
     term: Term
     constants: tuple[Constant, ...]
 
@@ -94,6 +105,8 @@ class OneOf:
 
 @dataclass(frozen=True)
 class Has:
+    """`has(x.a)`: the value is not absent."""
+
     term: Term
 
     def __str__(self) -> str:
@@ -111,3 +124,11 @@ Condition = Compare | OneOf | Has
 """True or false of one match on its own."""
 
 Literal = PairLiteral | Condition
+
+
+def terms_of(literals: Iterable[Literal]) -> list[Term]:
+    """The terms that the literals name, in order and with repeats."""
+    terms: list[Term] = []
+    for literal in literals:
+        terms += literal.terms
+    return terms

@@ -17,14 +17,20 @@ Direction = Literal["->", "<-", "-"]
 
 
 def quote_name(name: str) -> str:
-    return name if re.fullmatch(r"\w+", name) else "`" + name.replace("`", "``") + "`"
+    """A name as a rule writes it: in backticks, unless it is one plain word."""
+    if re.fullmatch(r"\w+", name):
+        return name
+    return "`" + name.replace("`", "``") + "`"
 
 
-def _inside(name: str | None, label: str | None) -> str:
-    written_name = "" if name is None else quote_name(name)
-    if label is None:
-        return written_name
-    return f"{written_name}:{'`_`' if label == '_' else quote_name(label)}"
+def _name_and_label(name: str | None, label: str | None) -> str:
+    """The `name:label` inside a node or a link."""
+    text = "" if name is None else quote_name(name)
+    if label == "_":
+        return f"{text}:`_`"  # a bare `_` would mean any label
+    if label is not None:
+        return f"{text}:{quote_name(label)}"
+    return text
 
 
 @dataclass(frozen=True)
@@ -37,7 +43,7 @@ class Node:
     label_at: Location | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
-        return f"({_inside(self.name, self.label)})"
+        return f"({_name_and_label(self.name, self.label)})"
 
 
 @dataclass(frozen=True)
@@ -51,21 +57,29 @@ class Link:
     label_at: Location | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
-        before, after = {"->": ("-", "->"), "<-": ("<-", "-"), "-": ("-", "-")}[self.direction]
-        return f"{before}[{_inside(self.name, self.label)}]{after}"
+        before = "<-" if self.direction == "<-" else "-"
+        after = "->" if self.direction == "->" else "-"
+        return f"{before}[{_name_and_label(self.name, self.label)}]{after}"
 
 
 @dataclass(frozen=True)
 class Path:
+    """Nodes with a link between each two: `(a)-[:r]->(b)<-[:s]-(c)`."""
+
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
 
     def __str__(self) -> str:
-        return str(self.nodes[0]) + "".join(f"{a}{b}" for a, b in zip(self.links, self.nodes[1:], strict=True))
+        text = str(self.nodes[0])
+        for link, node in zip(self.links, self.nodes[1:], strict=True):
+            text += f"{link}{node}"
+        return text
 
 
 @dataclass(frozen=True)
 class Edge:
+    """What a link means: an edge between two of the pattern's variables."""
+
     src: str
     dst: str
     label: str | None
@@ -79,6 +93,8 @@ class Edge:
 
 @dataclass(frozen=True)
 class Pattern:
+    """`nodes` and `links` are what was written; `vertices` and `edges` are the graph that they describe."""
+
     paths: tuple[Path, ...]
 
     def __str__(self) -> str:
@@ -86,18 +102,22 @@ class Pattern:
 
     @property
     def nodes(self) -> list[Node]:
-        return [node for path in self.paths for node in path.nodes]
+        return list(itertools.chain.from_iterable(path.nodes for path in self.paths))
 
     @property
     def links(self) -> list[Link]:
-        return [link for path in self.paths for link in path.links]
+        return list(itertools.chain.from_iterable(path.links for path in self.paths))
 
     @cached_property
     def _variables(self) -> list[list[str]]:
         """The variable of each node, path by path; unnamed ones are `_1`, `_2`, ..."""
         taken = {node.name for node in self.nodes} | {link.name for link in self.links}
-        fresh = (name for name in (f"_{n}" for n in itertools.count(1)) if name not in taken)
-        return [[node.name or next(fresh) for node in path.nodes] for path in self.paths]
+        numbered = (f"_{number}" for number in itertools.count(1))
+        unused = (name for name in numbered if name not in taken)
+        variables = []
+        for path in self.paths:
+            variables.append([node.name or next(unused) for node in path.nodes])
+        return variables
 
     def _named_nodes(self) -> Iterator[tuple[str, Node]]:
         return zip(itertools.chain(*self._variables), self.nodes, strict=True)
@@ -116,7 +136,7 @@ class Pattern:
         for path, variables in zip(self.paths, self._variables, strict=True):
             for link, (left, right) in zip(path.links, itertools.pairwise(variables), strict=True):
                 src, dst = (right, left) if link.direction == "<-" else (left, right)
-                edges.append(Edge(src, dst, link.label, link.name, link.direction != "-"))
+                edges.append(Edge(src, dst, link.label, link.name, directed=link.direction != "-"))
         return tuple(edges)
 
     @cached_property
@@ -129,23 +149,34 @@ class Pattern:
         return Path(ends, (Link(edge.name, edge.label, "->" if edge.directed else "-"),))
 
     def problems(self) -> Iterator[Problem]:
-        names: set[str] = set()
+        yield from self._reused_names()
+        yield from self._second_labels()
+        yield from self._disconnection()
+
+    def _reused_names(self) -> Iterator[Problem]:
+        edge_names: set[str] = set()
         for link in self.links:
             if link.name in self.vertices:
                 yield Problem(f"{link.name!r} names both a vertex and an edge", link.at)
-            elif link.name in names:
+            elif link.name in edge_names:
                 yield Problem(f"{link.name!r} names two edges", link.at)
             elif link.name is not None:
-                names.add(link.name)
+                edge_names.add(link.name)
+
+    def _second_labels(self) -> Iterator[Problem]:
         for variable, node in self._named_nodes():
             if node.label not in (None, self.vertices[variable]):
                 labels = f"{self.vertices[variable]!r} and {node.label!r}"
                 yield Problem(f"variable {variable!r} has two labels, {labels}", node.label_at)
+
+    def _disconnection(self) -> Iterator[Problem]:
         first = next(iter(self.vertices))
         reached = {first}
-        for _ in self.edges:
-            reached.update(*(edge.ends for edge in self.edges if edge.ends & reached))
+        for _ in self.edges:  # no vertex is more hops away than there are edges
+            for edge in self.edges:
+                if edge.ends & reached:
+                    reached |= edge.ends
         for variable, node in self._named_nodes():
             if variable not in reached:
                 yield Problem(f"the pattern is not connected: no path joins {variable!r} to {first!r}", node.at)
-                break
+                return

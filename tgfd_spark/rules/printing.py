@@ -14,36 +14,50 @@ from tgfd_spark.rules.literals import Literal
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.window import Tolerance
 
+_LINE_WIDTH = 80
+_NEEDS_QUOTES_IN_BRACKETS = set("[]{},:#?")
+
 
 def _scalar(value: object) -> str | int:
+    """The value in the form that YAML prints most plainly, and reads back as the same text."""
     text = str(value)
-    if text.isascii() and text.isdigit() and len(text) < 19 and str(int(text)) == text:
-        return int(text)
+    is_short_number = text.isascii() and text.isdigit() and len(text) < 19
+    if is_short_number and str(int(text)) == text:
+        return int(text)  # as text, it would get quotes
+    if text.isprintable():
+        return text
     # YAML folds or rewrites line breaks in every other style.
-    return text if text.isprintable() else DoubleQuotedScalarString(text)
+    return DoubleQuotedScalarString(text)
 
 
 def _literals(literals: Iterable[Literal]) -> CommentedSeq:
+    """A few simple literals go in brackets on one line. Others get a line each."""
     texts = [str(literal) for literal in literals]
     items = CommentedSeq(map(_scalar, texts))
-    if sum(map(len, texts)) < 80 and not any(mark in text for text in texts for mark in "[]{},:#?"):
+    joined = "".join(texts)
+    if len(joined) < _LINE_WIDTH and _NEEDS_QUOTES_IN_BRACKETS.isdisjoint(joined):
         items.fa.set_flow_style()
     return items
 
 
 def _entry(rule: Rule) -> dict[str, object]:
-    entry = {
-        "name": _scalar(rule.name),
-        "description": _scalar(rule.description) if rule.description else None,
-        "match": _scalar(rule.match),
-        "within": _scalar(rule.within) if rule.within else None,
-        "if": _literals(rule.if_) if rule.if_ else None,
-        "then": _literals(rule.then),
-        "missing": rule.missing if rule.missing != "differs" else None,
-        "severity": rule.severity if rule.severity != "error" else None,
-        "tolerate": _scalar(rule.tolerate) if rule.tolerate != Tolerance() else None,
-    }
-    return {key: value for key, value in entry.items() if value is not None}
+    """The rule's keys, without those that have their default."""
+    entry: dict[str, object] = {"name": _scalar(rule.name)}
+    if rule.description:
+        entry["description"] = _scalar(rule.description)
+    entry["match"] = _scalar(rule.match)
+    if rule.within:
+        entry["within"] = _scalar(rule.within)
+    if rule.if_:
+        entry["if"] = _literals(rule.if_)
+    entry["then"] = _literals(rule.then)
+    if rule.missing != "differs":
+        entry["missing"] = rule.missing
+    if rule.severity != "error":
+        entry["severity"] = rule.severity
+    if rule.tolerate != Tolerance():
+        entry["tolerate"] = _scalar(rule.tolerate)
+    return entry
 
 
 def dump_rules(rules: Iterable[Rule]) -> str:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 from tgfd_spark.errors import Problem, RuleError, suggest
@@ -25,13 +27,14 @@ def parse_choice(key: str, source: Source) -> str:
 
 
 def parse_name(source: Source) -> str:
-    if not source.text.strip() or any(c < " " or c == "\x7f" for c in source.text):
+    has_control_character = any(character < " " or character == "\x7f" for character in source.text)
+    if not source.text.strip() or has_control_character:
         raise source.error("a rule's name must be one line of text")
     return source.text
 
 
-def collecting(problems: list[Problem], parse: Callable[[Source], _Value], source: Source) -> _Value | None:
-    """Parses, or notes the problem and goes on, so that one run reports them all."""
+def parse_or_report(problems: list[Problem], parse: Callable[[Source], _Value], source: Source) -> _Value | None:
+    """If parsing fails, adds to `problems` and gives None, so that one run reports every problem."""
     try:
         return parse(source)
     except RuleError as error:
@@ -69,10 +72,11 @@ class Rule(Dependency):
         def read(key: str, given: object, parse: Callable[[Source], object]) -> object:
             if isinstance(given, Pattern | Window | Tolerance | Literal):
                 return given
-            return collecting(problems, parse, Source.of(str(given), f"<{name}: {key}>"))
+            return parse_or_report(problems, parse, Source.of(str(given), f"<{name}: {key}>"))
 
         def literals(key: str, given: str | Iterable[str | Literal]) -> tuple[object, ...]:
-            return tuple(read(key, item, parse_literal) for item in ([given] if isinstance(given, str) else given))
+            items = [given] if isinstance(given, str) else given
+            return tuple(read(key, item, parse_literal) for item in items)
 
         fields = {
             "name": read("name", name, parse_name),
@@ -81,15 +85,17 @@ class Rule(Dependency):
             "within": None if within is None else read("within", within, parse_window),
             "if_": literals("if", if_),
             "then": literals("then", then),
-            "missing": read("missing", missing, lambda source: parse_choice("missing", source)),
-            "severity": read("severity", severity, lambda source: parse_choice("severity", source)),
+            "missing": read("missing", missing, partial(parse_choice, "missing")),
+            "severity": read("severity", severity, partial(parse_choice, "severity")),
             "tolerate": read("tolerate", tolerate, parse_tolerance),
         }
         for key, value in fields.items():
-            object.__setattr__(self, key, value)
+            object.__setattr__(self, key, value)  # the class is frozen
         if not self.then:
             problems.append(Problem(f"rule {name!r}: 'then' needs at least one literal"))
-        if problems := problems or list(self.problems()):
+        if not problems:  # the parts can be held against each other only once all are read
+            problems.extend(self.problems())
+        if problems:
             raise RuleError(*problems)
 
     @staticmethod
@@ -117,7 +123,9 @@ class Rules(list[Rule]):
     def _repr_html_(self) -> str | None:
         from tgfd_spark.report.pages import rules_html
 
-        return rules_html(self) if self and all(isinstance(rule, Rule) for rule in self) else None
+        if self and all(isinstance(rule, Rule) for rule in self):
+            return rules_html(self)
+        return None
 
 
 def as_rules(rules: Rule | Iterable[Rule]) -> Sequence[Rule]:
@@ -125,7 +133,8 @@ def as_rules(rules: Rule | Iterable[Rule]) -> Sequence[Rule]:
     found = [rules] if isinstance(rules, Rule) else list(rules)
     if not found or not all(isinstance(rule, Rule) for rule in found):
         raise RuleError("expected one or more Rule objects; load_rules(path) reads them from a file")
-    names = [rule.name for rule in found]
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
+    uses = Counter(rule.name for rule in found)
+    repeated = sorted(name for name, count in uses.items() if count > 1)
+    if repeated:
         raise RuleError(*(f"two rules are named {name!r}" for name in repeated))
     return found

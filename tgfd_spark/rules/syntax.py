@@ -15,6 +15,7 @@ from lark.exceptions import VisitError
 
 from tgfd_spark.errors import Location, Problem, RuleError, suggest
 from tgfd_spark.rules.literals import Compare, Constant, Has, Literal, OneOf, Other, Same, Term
+from tgfd_spark.rules.operators import OPERATORS
 from tgfd_spark.rules.pattern import MAX_EDGES, Direction, Link, Node, Path, Pattern
 from tgfd_spark.rules.window import UNITS, Tolerance, Window
 
@@ -26,12 +27,26 @@ _TOO_LARGE = {
     "literal": f"a list may hold {MAX_CONSTANTS:,} constants at most",
 }
 
-_EXPECTED = {
-    "NAME": "a name", "QUOTED_NAME": "a name", "NUMBER": "a constant", "STRING": "a constant", "BOOLEAN": "a constant",
-    "OPERATOR": "one of = != < <= > >=", "_OTHER": "other(...)", "_HAS": "has(...)", "_IN": "'in'",
-    "COUNT": "a whole number", "INF": "'inf'", "ANY": "'any'", "UNIT": "a unit", "$END": "the end",
+# How an error names the grammar's terminals. The others are shown as they are written.
+_TERMINAL_NAMES = {
+    "NAME": "a name",
+    "QUOTED_NAME": "a name",
+    "NUMBER": "a constant",
+    "STRING": "a constant",
+    "BOOLEAN": "a constant",
+    "OPERATOR": f"one of {' '.join(OPERATORS)}",
+    "_OTHER": "other(...)",
+    "_HAS": "has(...)",
+    "_IN": "'in'",
+    "COUNT": "a whole number",
+    "INF": "'inf'",
+    "ANY": "'any'",
+    "UNIT": "a unit",
+    "$END": "the end",
     "<END-OF-FILE>": "the end",
-}  # fmt: skip
+}
+# A word that ends the text where a constant may stand, as in `x.a = red` or `x.a in [10mg`.
+_BARE_WORD = re.compile(r"(?<=[=<>\[,])\s*([^\W\d]\w*|[0-9]+[^\W\d]\w*)\s*$")
 _EXAMPLES = {
     "pattern": "(p:patient)-[:takes]->(d:drug)",
     "literal": "x.a, x.a = 'text', x.a < 5, x.a = y.b or has(x.a)",
@@ -48,9 +63,12 @@ class Source:
 
     @classmethod
     def of(cls, text: str, name: str) -> Source:
+        """Text that comes from no file. Errors show `name` in the file's place."""
+
         def locate(offset: int) -> Location:
             line = text.count("\n", 0, offset)
-            return Location(name, line + 1, offset - text.rfind("\n", 0, offset), text.split("\n")[line])
+            column = offset - text.rfind("\n", 0, offset)
+            return Location(name, line + 1, column, text.split("\n")[line])
 
         return cls(text, locate)
 
@@ -61,17 +79,21 @@ class Source:
 @cache
 def _parser() -> Lark:
     grammar = files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
-    return Lark(grammar, parser="lalr", start=list(_EXAMPLES))
+    operators = " | ".join(f'"{symbol}"' for symbol in OPERATORS)
+    return Lark(f"{grammar}\nOPERATOR: {operators}\n", parser="lalr", start=["pattern", "literal", "window"])
 
 
 def _unquoted(token: Token) -> str:
     if token.type not in ("QUOTED_NAME", "STRING"):
         return str(token)
-    return token[1:-1].replace(token[0] * 2, token[0])
+    quote = token[0]
+    return token[1:-1].replace(quote + quote, quote)
 
 
 @v_args(inline=True)
 class _Builder(Transformer[Token, Any]):
+    """Turns a parse tree into values. Each public method handles the rule of its name in `grammar.lark`."""
+
     def __init__(self, source: Source) -> None:
         super().__init__(visit_tokens=False)
         self._source = source
@@ -93,7 +115,7 @@ class _Builder(Transformer[Token, Any]):
         return Pattern(paths)
 
     def path(self, *parts: Any) -> Path:
-        return Path(parts[::2], parts[1::2])
+        return Path(nodes=parts[::2], links=parts[1::2])
 
     def node(self, start: Token, name: Token | None, label: Token | None) -> Node:
         return Node(self._name(name), self._label(label), self._at(name or start), self._at(label or start))
@@ -101,7 +123,11 @@ class _Builder(Transformer[Token, Any]):
     def link(self, start: Token, name: Token | None, label: Token | None, end: Token) -> Link:
         if start == "<-" and end == "->":
             raise self._error("an edge has one arrow at most; write -[...]- for either direction", end)
-        direction: Direction = "<-" if start == "<-" else "->" if end == "->" else "-"
+        direction: Direction = "-"
+        if start == "<-":
+            direction = "<-"
+        elif end == "->":
+            direction = "->"
         return Link(self._name(name), self._label(label), direction, self._at(name or start), self._at(label or start))
 
     def term(self, variable: Token, attribute: Token) -> Term:
@@ -136,11 +162,12 @@ class _Builder(Transformer[Token, Any]):
 
     def window(self, first: Token | None, last: Token | None = None, unit: Token | None = None) -> Window:
         at = self._source.locate(0)
-        if last is None:
+        if last is None:  # `any`
             return Window(0, None, None, at)
         if max(len(first or ""), len(last)) > MAX_DIGITS:
             raise self._error(f"a number may have {MAX_DIGITS} digits at most", last)
-        shortest, longest = int(first or 0), None if last == "inf" else int(last)
+        shortest = int(first or 0)
+        longest = None if last == "inf" else int(last)
         if longest is not None and shortest > longest:
             raise self._source.error(f"the window starts after it ends: {shortest} > {longest}")
         if unit is None:
@@ -151,32 +178,49 @@ class _Builder(Transformer[Token, Any]):
         return Window(shortest, longest, plural, self._at(unit))
 
 
+def _terminal_name(terminal: str) -> str:
+    if terminal in _TERMINAL_NAMES:
+        return _TERMINAL_NAMES[terminal]
+    return repr(_parser().get_terminal(terminal).pattern.value)
+
+
+def _opens_an_unclosed_quote(text: str, offset: int) -> bool:
+    return text[offset] in "'\"`" and text.count(text[offset], offset) % 2 == 1
+
+
 def _syntax_error(source: Source, start: str, error: UnexpectedCharacters | UnexpectedToken) -> RuleError:
+    """Names the likely mistake, or else says what the parser expected."""
     if isinstance(error, UnexpectedToken):
         at_end = error.token.type == "$END"
         offset = len(source.text.rstrip()) if at_end else error.token.start_pos or 0
         terminals = error.accepts or error.expected
     else:
-        at_end, offset, terminals = False, error.pos_in_stream or 0, error.allowed
-    bare_word = re.search(r"(?<=[=<>\[,])\s*([^\W\d]\w*|[0-9]+[^\W\d]\w*)\s*$", source.text[:offset])
+        at_end = False
+        offset = error.pos_in_stream or 0
+        terminals = error.allowed
+
+    # The parser takes a bare word for a variable, and so misses the dot after it.
+    bare_word = _BARE_WORD.search(source.text[:offset])
     if start == "literal" and bare_word and "DOT" in terminals:
         message = f"{bare_word[1]!r} is neither a term nor a constant; text goes in single quotes"
         return source.error(message, bare_word.start(1))
-    if not at_end and source.text[offset] in "'\"`" and source.text.count(source.text[offset], offset) % 2:
+    if not at_end and _opens_an_unclosed_quote(source.text, offset):
         return source.error("this quote is never closed", offset)
-    expected = sorted({_EXPECTED.get(name) or repr(_parser().get_terminal(name).pattern.value) for name in terminals})
+    expected = " or ".join(sorted(set(map(_terminal_name, terminals))))
     found = "the end" if at_end else repr(source.text[offset : offset + 12])
-    message = f"expected {' or '.join(expected)}, found {found} (a {start} looks like {_EXAMPLES[start]})"
-    return source.error(message, offset)
+    return source.error(f"expected {expected}, found {found} (a {start} looks like {_EXAMPLES[start]})", offset)
 
 
 def _parse(source: Source, start: str) -> Any:
+    """Parses the text as the grammar's rule `start`. It goes token by token, so that a huge text is refused early."""
     try:
-        parser, last = _parser().parse_interactive(source.text, start), None
-        for count, last in enumerate(parser.iter_parse()):  # noqa: B007
+        parser = _parser().parse_interactive(source.text, start)
+        last_token = None
+        for count, token in enumerate(parser.iter_parse()):
             if count > _MAX_TOKENS:
                 raise source.error(_TOO_LARGE[start])
-        return _Builder(source).transform(parser.feed_eof(last))  # type: ignore[no-untyped-call]
+            last_token = token
+        return _Builder(source).transform(parser.feed_eof(last_token))  # type: ignore[no-untyped-call]
     except (UnexpectedCharacters, UnexpectedToken) as error:
         raise _syntax_error(source, start, error) from None
     except VisitError as error:

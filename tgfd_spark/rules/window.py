@@ -23,9 +23,14 @@ class Window:
     at: Location | None = field(default=None, compare=False, repr=False)
 
     def __str__(self) -> str:
-        if (self.shortest, self.longest, self.unit) == (0, None, None):
+        if self.shortest == 0 and self.longest is None and self.unit is None:
             return "any"
-        span = "0" if self.longest == 0 else f"{self.shortest}..{'inf' if self.longest is None else self.longest}"
+        if self.longest == 0:
+            span = "0"
+        elif self.longest is None:
+            span = f"{self.shortest}..inf"
+        else:
+            span = f"{self.shortest}..{self.longest}"
         return f"{span} {self.unit}" if self.unit else span
 
     @property
@@ -42,8 +47,12 @@ class Tolerance:
     percent: bool = False
 
     def __str__(self) -> str:
-        return f"{self.amount:f}{'%' * self.percent}"
+        if self.percent:
+            return f"{self.amount:f}%"
+        return f"{self.amount:f}"
 
     def allows(self, violating: int, matches: int) -> bool:
-        amount = Fraction(self.amount)
-        return violating <= (amount * matches / 100 if self.percent else amount)
+        allowed = Fraction(self.amount)
+        if self.percent:
+            allowed = allowed * matches / 100
+        return violating <= allowed

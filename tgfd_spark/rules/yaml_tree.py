@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple, TypeGuard
 
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
@@ -22,6 +22,9 @@ MAX_EXPANDED_CHARACTERS = 4_000_000
 # Each value counts as this many characters more, so that a file of tiny values meets the limit too.
 _VALUE_WEIGHT = 100
 _RULE_FILE = "rule file"
+# What may stand before a scalar's first character: anchors and tags, then a block's header or a quote.
+_SCALAR_OPENING = re.compile(r"([&!]\S*\s+)*([|>].*\n|['\"])?")
+_SEARCH_WIDTH = 1000
 
 QUOTING_HINT = """inside [...], a literal that holds '[', ',', ': ' or ' #' needs double quotes: "x.a in ['b', 'c']\""""
 
@@ -33,6 +36,7 @@ class Collection:
     at: Location
     is_mapping: bool
     is_flow: bool
+    """Whether it is written in brackets or braces."""
     items: list[Tree] = field(default_factory=list)
 
     def pairs(self) -> Iterator[tuple[Tree, Tree]]:
@@ -42,13 +46,21 @@ class Collection:
 Tree = Source | Collection
 
 
+def is_mapping(tree: Tree | None) -> TypeGuard[Collection]:
+    return isinstance(tree, Collection) and tree.is_mapping
+
+
 def location_of(tree: Tree) -> Location:
     return tree.locate(0) if isinstance(tree, Source) else tree.at
 
 
 class _Document:
+    """A file's text. `what` is how messages name this kind of file."""
+
     def __init__(self, text: str, file: str, what: str) -> None:
-        self.text, self._file, self.what = text, file, what
+        self.text = text
+        self.what = what
+        self._file = file
         self._lines = text.split("\n")
         self._line_starts = [0, *(found.end() for found in re.finditer("\n", text))]
 
@@ -71,82 +83,131 @@ class _Scalar:
 
     @cached_property
     def _indexes(self) -> list[int]:
-        text, index = self.document.text, self.start
-        if prefix := re.compile(r"([&!]\S*\s+)*([|>].*\n|['\"])?").match(text, index, self.end):
-            index = prefix.end()
+        """The index in the file of each character of the value, and last that of its end."""
+        text = self.document.text
+        opening = _SCALAR_OPENING.match(text, self.start, self.end)
+        index = opening.end() if opening else self.start
         indexes = []
         for character in self.value:
-            found = -1 if character.isspace() else text.find(character, index, min(self.end, index + 1000))
-            indexes.append(index if found < 0 else found)
-            index = max(index, found + 1)
+            found = text.find(character, index, min(self.end, index + _SEARCH_WIDTH))
+            if character.isspace() or found < 0:
+                indexes.append(index)  # an escape or a folded line may have made it
+            else:
+                indexes.append(found)
+                index = found + 1
         return [*indexes, index]
 
     def locate(self, offset: int) -> Location:
         return self.document.locate(self._indexes[min(offset, len(self.value))])
 
 
-def _build(document: _Document, stream: Iterator[Any]) -> Tree | None:
-    root = Collection(document.locate(0), is_mapping=False, is_flow=False)
-    open_collections: list[tuple[Collection, str | None, int]] = [(root, None, 0)]
-    anchors: dict[str, tuple[Tree, int]] = {}
-    expanded = aliases = previous_end = 0
-    for event in stream:
-        index, siblings = event.start_mark.index, open_collections[-1][0].items
-        if isinstance(event, events.DocumentStartEvent) and root.items:
-            raise document.error(f"a {document.what} holds one YAML document; remove this '---'", index)
-        if isinstance(event, events.AliasEvent):
-            if event.anchor not in anchors:
-                raise document.error(f"alias *{event.anchor} refers to nothing that is complete before it", index)
-            siblings.append(anchors[event.anchor][0])
-            aliases, expanded = aliases + 1, expanded + anchors[event.anchor][1]
-        elif isinstance(event, events.ScalarEvent):
-            # The parser places a missing value at whatever follows it.
-            start = index if event.value or event.style else previous_end
-            scalar = _Scalar(document, event.value, start, event.end_mark.index)
-            siblings.append(Source(event.value, scalar.locate))
-            expanded += len(event.value) + _VALUE_WEIGHT
-            if event.anchor:
-                anchors[event.anchor] = (siblings[-1], len(event.value) + _VALUE_WEIGHT)
-        elif isinstance(event, events.CollectionStartEvent):
-            if len(open_collections) > MAX_DEPTH:
-                raise document.error(f"a {document.what} may nest {MAX_DEPTH} levels deep at most", index)
-            is_mapping = isinstance(event, events.MappingStartEvent)
-            collection = Collection(document.locate(index), is_mapping, bool(event.flow_style))
-            siblings.append(collection)
-            open_collections.append((collection, event.anchor, expanded))
-            expanded += _VALUE_WEIGHT
-        elif isinstance(event, events.CollectionEndEvent):
-            collection, anchor, expanded_before = open_collections.pop()
-            if anchor:
-                anchors[anchor] = (collection, expanded - expanded_before)
-        if aliases > MAX_ALIASES or expanded > MAX_EXPANDED_CHARACTERS:
-            limits = f"{MAX_ALIASES:,} aliases and, once they are expanded, {MAX_EXPANDED_CHARACTERS:,} characters"
-            raise document.error(
-                f"a {document.what} may have at most {limits} (each value counts {_VALUE_WEIGHT} more)", index
+class _OpenCollection(NamedTuple):
+    collection: Collection
+    anchor: str | None
+    size_before: int
+
+
+class _TreeBuilder:
+    """Makes a tree of the parser's events. It counts the size with aliases expanded, since they can multiply it."""
+
+    def __init__(self, document: _Document) -> None:
+        self._document = document
+        self._root = Collection(document.locate(0), is_mapping=False, is_flow=False)
+        self._open = [_OpenCollection(self._root, None, 0)]
+        self._anchors: dict[str, tuple[Tree, int]] = {}
+        """The tree that each anchor names, and its size."""
+        self._size = 0
+        self._aliases = 0
+        self._previous_end = 0
+
+    def build(self, stream: Iterator[Any]) -> Tree | None:
+        for event in stream:
+            if isinstance(event, events.DocumentStartEvent) and self._root.items:
+                raise self._error(f"a {self._document.what} holds one YAML document; remove this '---'", event)
+            if isinstance(event, events.AliasEvent):
+                self._add_alias(event)
+            elif isinstance(event, events.ScalarEvent):
+                self._add_scalar(event)
+            elif isinstance(event, events.CollectionStartEvent):
+                self._start_collection(event)
+            elif isinstance(event, events.CollectionEndEvent):
+                self._end_collection()
+            self._refuse_if_large(event)
+            self._previous_end = event.end_mark.index
+        return self._root.items[0] if self._root.items else None
+
+    def _error(self, message: str, event: Any) -> RuleError:
+        return self._document.error(message, event.start_mark.index)
+
+    def _append(self, tree: Tree, size: int) -> None:
+        self._open[-1].collection.items.append(tree)
+        self._size += size
+
+    def _add_alias(self, event: Any) -> None:
+        if event.anchor not in self._anchors:
+            raise self._error(f"alias *{event.anchor} refers to nothing that is complete before it", event)
+        tree, size = self._anchors[event.anchor]
+        self._append(tree, size)
+        self._aliases += 1
+
+    def _add_scalar(self, event: Any) -> None:
+        # The parser places a missing value at whatever follows it.
+        is_missing = not event.value and not event.style
+        start = self._previous_end if is_missing else event.start_mark.index
+        scalar = _Scalar(self._document, event.value, start, event.end_mark.index)
+        source = Source(event.value, scalar.locate)
+        size = len(event.value) + _VALUE_WEIGHT
+        self._append(source, size)
+        if event.anchor:
+            self._anchors[event.anchor] = (source, size)
+
+    def _start_collection(self, event: Any) -> None:
+        if len(self._open) > MAX_DEPTH:
+            raise self._error(f"a {self._document.what} may nest {MAX_DEPTH} levels deep at most", event)
+        collection = Collection(
+            self._document.locate(event.start_mark.index),
+            is_mapping=isinstance(event, events.MappingStartEvent),
+            is_flow=bool(event.flow_style),
+        )
+        opened = _OpenCollection(collection, event.anchor, self._size)
+        self._append(collection, _VALUE_WEIGHT)
+        self._open.append(opened)
+
+    def _end_collection(self) -> None:
+        collection, anchor, size_before = self._open.pop()
+        if anchor:
+            self._anchors[anchor] = (collection, self._size - size_before)
+
+    def _refuse_if_large(self, event: Any) -> None:
+        if self._aliases > MAX_ALIASES or self._size > MAX_EXPANDED_CHARACTERS:
+            raise self._error(
+                f"a {self._document.what} may have at most {MAX_ALIASES:,} aliases and, once they are expanded, "
+                f"{MAX_EXPANDED_CHARACTERS:,} characters (each value counts {_VALUE_WEIGHT} more)",
+                event,
             )
-        previous_end = event.end_mark.index
-    return root.items[0] if root.items else None
 
 
 def _syntax_error(document: _Document, error: MarkedYAMLError) -> RuleError:
     mark = error.problem_mark or error.context_mark
     index = mark.index if mark else 0
+    character = document.text[index : index + 1]
     message = f"not valid YAML: {error.problem}"
     if "\xa0" in document.text[max(index - 200, 0) : index + 1]:
         message += "; there is a no-break space here or just above, as in text copied from a web page"
     elif "flow" in (error.context or "") and document.what == _RULE_FILE:
         message += f"; {QUOTING_HINT}"
-    elif document.text[index : index + 1] == "\t":
+    elif character == "\t":
         message += "; indent with spaces, not tabs"
-    elif document.text[index : index + 1] in (":", "`"):
+    elif character in (":", "`"):
         message += "; check the indentation, and put double quotes around a value that holds ': ' or starts with '`'"
     return document.error(message, index)
 
 
 def read_yaml(text: str, file: str, what: str = _RULE_FILE) -> Tree | None:
+    """None for a file with no content. `what` is how messages name this kind of file."""
     document = _Document(re.sub(r"\r\n?", "\n", text), file, what)
     try:
-        return _build(document, YAML(typ="base", pure=True).parse(document.text))
+        return _TreeBuilder(document).build(YAML(typ="base", pure=True).parse(document.text))
     except MarkedYAMLError as error:
         raise _syntax_error(document, error) from None
     except ReaderError as error:
