@@ -22,6 +22,8 @@ _SAIL_DEFAULTS = {
     "SAIL_SPARK__SESSION_TIMEOUT_SECS": str(30 * 86_400),
     "SAIL_PARQUET__COMPRESSION": "snappy",
     "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
+    # With statistics, Sail takes a column whose min equals its max for a constant, and Parquet leaves NaN out of both.
+    "SAIL_EXECUTION__COLLECT_STATISTICS": "false",
 }
 
 
