@@ -79,7 +79,7 @@ def ingest(
     )
     found = find_sources(paths, format, out)
     with GraphFolder.open(out, append, replace) as folder:
-        return Ingest(folder, with_reading_of(loaded, settings), loaded).run(found, append)
+        return Ingest(found, folder, with_reading_of(loaded, settings), loaded).run(append)
 
 
 def inspect(graph: TemporalGraph, *, work_dir: _Path | None = None) -> Inspection:

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from tgfd_spark.formats.records import array_items, batches_of
 from tgfd_spark.ingestion.changes import CLEARED, LINE, OPERATION, SOURCE
-from tgfd_spark.ingestion.collector import Collector, Stage, attribute_name
+from tgfd_spark.ingestion.collector import Collector, Stage
 from tgfd_spark.ingestion.facts import Facts
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
+from tgfd_spark.ingestion.sides import EDGES, VERTICES, attribute_name
 from tgfd_spark.ingestion.sources import SourceFile
 
 _GMARK_LINE = re.compile(r"\s*([^\s_]+)_(\S+)\s+(\S+)\s+([^\s_]+)_(\S+)\s*")

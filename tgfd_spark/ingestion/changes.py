@@ -11,11 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tgfd_spark.formats.rows import as_text, flags, place
+from tgfd_spark.formats.rows import flags, is_null, place
 from tgfd_spark.formats.times import spellings_of
-from tgfd_spark.ingestion.collector import KEYS, TIME, Collector, Snapshots
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
-from tgfd_spark.ingestion.shelf import Part, shelved, stacked, typed
+from tgfd_spark.ingestion.cell_text import canonical_text
+from tgfd_spark.ingestion.collector import ORDER, TIME, Collector, Snapshots
+from tgfd_spark.ingestion.mixed_columns import split_by_type, stacked
+from tgfd_spark.ingestion.shelf import Part, shelved
+from tgfd_spark.ingestion.sides import EDGES, KEYS, VERTICES
 
 logger = logging.getLogger("tgfd_spark")
 
@@ -29,27 +31,43 @@ OPERATIONS = {
     **dict.fromkeys(("delete", "d", "remove"), "delete"),
     "update_preimage": "nothing",
 }
-_BOOKKEEPING = (OPERATION, CLEARED, SOURCE, LINE, IS_LATE, TIME)
+_BOOKKEEPING = (OPERATION, CLEARED, SOURCE, LINE, IS_LATE, TIME, ORDER)
 
-_Row = dict[str, Any]
+_Row = dict[str, int]
+"""For each column that has a value, the index of the row that holds it in a table of cells.
+
+The values themselves stay in Arrow, because Python's would lose nanoseconds and mix up types.
+"""
 
 
-def _apply(change: _Row, note: _Row, rows: list[_Row], side: str) -> list[_Row] | None:
+def _rows_of(cells: pa.Table) -> list[_Row]:
+    rows: list[_Row] = [{} for _ in range(len(cells))]
+    for name in cells.column_names:
+        for index in np.flatnonzero(~is_null(cells[name])).tolist():
+            rows[index][name] = index
+    return rows
+
+
+def _apply(filled: _Row, note: dict[str, Any], rows: list[_Row], side: str, labels: list[str]) -> list[_Row] | None:
     """`rows` are a vertex's readings, or the edges between two vertices. None if the change finds none to act on."""
-    filled = {name: value for name, value in change.items() if value is not None}
 
     def is_meant(row: _Row) -> bool:
-        return side == VERTICES or "label" not in filled or row.get("label") == filled["label"]
+        if side == VERTICES or "label" not in filled:
+            return True
+        return "label" in row and labels[row["label"]] == labels[filled["label"]]
 
     meant, others = [row for row in rows if is_meant(row)], [row for row in rows if not is_meant(row)]
     match note[OPERATION]:
         case "insert":
             return [*rows, filled]
         case "replace":
-            return [*others, {"label": meant[0].get("label") if meant else None} | filled]
+            kept = {"label": meant[0]["label"]} if meant and "label" in meant[0] else {}
+            return [*others, kept | filled]
         case "update" if meant:
-            cleared = {note[CLEARED]: None} if note.get(CLEARED) else {}
-            return [*others, *(row | filled | cleared for row in meant)]
+            updated = [row | filled for row in meant]
+            for row in updated:
+                row.pop(note.get(CLEARED) or "", None)
+            return [*others, *updated]
         case "delete" if meant:
             return others
         case "nothing":
@@ -68,27 +86,43 @@ class _Replay:
         is_late = (
             flags(changes[IS_LATE].cast(pa.bool_())) if IS_LATE in changes.column_names else np.zeros(len(changes))
         )
-        return changes.take(np.lexsort((is_late, ticks[indexes])))
+        return changes.take(np.lexsort((np.asarray(changes[ORDER]), is_late, ticks[indexes])))
 
     def _joined_keys(self, table: pa.Table) -> pa.Array:
-        return pc.binary_join_element_wise(*(as_text(table[key]) for key in self._keys), "\0")
+        return pc.binary_join_element_wise(*(canonical_text(table[key]) for key in self._keys), "\0")
+
+    def _conformed(self, changes: pa.Table) -> pa.Table:
+        """The text of a CSV log gets the types of the snapshot that it changes."""
+        tables = []
+        for file in pc.unique(changes[SOURCE]).to_pylist():
+            for table in split_by_type(changes.filter(pc.equal(changes[SOURCE], file))):
+                notes = [name for name in _BOOKKEEPING if name in table.column_names]
+                values = self._collector.types[self._side].conformed(table.drop_columns(notes), file, may_convert=True)
+                for name in notes:
+                    values = values.append_column(name, table[name])
+                tables.append(values)
+        return stacked(tables)
 
     def _rewritten(self, before: list[Part], changes: pa.Table) -> Iterator[pa.Table]:
         notes = changes.select([name for name in _BOOKKEEPING if name in changes.column_names])
         values = changes.drop_columns(notes.column_names)
-        values = self._collector.types[self._side].conformed(values, notes[SOURCE][0].as_py(), may_convert=True)
         keys = self._joined_keys(values)
         touched_keys, samples = pc.unique(keys), []
-        touched: dict[str, list[_Row]] = defaultdict(list)
         for table in self._collector.scratch.read(before):
-            own_keys = self._joined_keys(table)
-            is_touched = flags(pc.is_in(own_keys, touched_keys))
+            is_touched = flags(pc.is_in(self._joined_keys(table), touched_keys))
             yield table.filter(~is_touched)
             samples.append(table.filter(is_touched))
-            for key, row in zip(own_keys.filter(is_touched).to_pylist(), samples[-1].to_pylist(), strict=True):
-                touched[key].append(row)
-        for key, change, note in zip(keys.to_pylist(), values.to_pylist(), notes.to_pylist(), strict=True):
-            if (after := _apply(change, note, touched[key], self._side)) is not None:
+        cells = stacked([*samples, values])
+        if "label" not in cells.column_names:
+            cells = cells.append_column("label", pa.nulls(len(cells)))
+        labels = cells["label"].to_pylist()
+        keyed_rows = list(zip(self._joined_keys(cells).to_pylist(), _rows_of(cells), strict=True))
+        first_change = len(cells) - len(values)
+        touched: dict[str, list[_Row]] = defaultdict(list)
+        for key, row in keyed_rows[:first_change]:
+            touched[key].append(row)
+        for (key, change), note in zip(keyed_rows[first_change:], notes.to_pylist(), strict=True):
+            if (after := _apply(change, note, touched[key], self._side, labels)) is not None:
                 touched[key] = after
                 continue
             ends = " to ".join(map(repr, key.split("\0")))
@@ -97,15 +131,15 @@ class _Replay:
                 logger.warning("%s: %s (left out)", place(note[SOURCE], note[LINE]), cause)
             else:
                 self._collector.bad.report(note[SOURCE], note[LINE], cause)
-        schema = stacked([*samples, values]).schema
-        schema = schema if "label" in schema.names else schema.append(pa.field("label", pa.string()))
-        yield typed(pa.Table.from_pylist([row for rows in touched.values() for row in rows], schema))
+        rows = [row for rows in touched.values() for row in rows]
+        holders = {name: [row.get(name) for row in rows] for name in cells.column_names}
+        yield pa.table({name: cells[name].take(pa.array(holders[name], pa.int64())) for name in holders})
 
     def step(self, before: list[Part], changes: list[Part]) -> list[Part]:
         """Always new files, since each snapshot needs its own."""
         scratch, state = self._collector.scratch, before
         for bucket in scratch.buckets(changes, self._keys[0]):
-            state, previous = shelved(scratch, self._rewritten(state, self._in_order(bucket))), state
+            state, previous = shelved(scratch, self._rewritten(state, self._in_order(self._conformed(bucket)))), state
             scratch.discard(previous if previous is not before else [])
         return shelved(scratch, scratch.read(before)) if state is before else state
 

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import logging
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -15,17 +17,17 @@ from tgfd_spark.formats.rows import BadRows, Rows, as_text, name_of
 from tgfd_spark.formats.times import Stamp, Times, spellings_of, stamp_of
 from tgfd_spark.graph.survey import MAX_SNAPSHOTS
 from tgfd_spark.ingestion.column_types import ColumnTypes
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
 from tgfd_spark.ingestion.periods import FROM, TO, Periods
 from tgfd_spark.ingestion.settings import Settings
 from tgfd_spark.ingestion.shelf import Part, Scratch, Shelf
+from tgfd_spark.ingestion.sides import EDGES, VERTICES
 from tgfd_spark.ingestion.sources import SourceFile
 
 logger = logging.getLogger("tgfd_spark")
 
 TIME = "tgfd:t"
 WHEN_COLUMNS = (TIME, FROM, TO)
-KEYS = {VERTICES: ("id",), EDGES: ("src", "dst")}
+ORDER = "tgfd:order"
 
 Snapshots = dict[int, list[Part]]
 
@@ -48,16 +50,13 @@ class When:
     text: str | None = None
 
 
-def attribute_name(name: str, side: str) -> str:
-    """An attribute cannot have the name of a column with a role."""
-    return f"{name}_" if name in ("t", "label", *KEYS[side]) else name
-
-
 class Collector:
-    def __init__(self, scratch: Scratch, settings: Settings) -> None:
+    def __init__(self, scratch: Scratch, settings: Settings, sources: Sequence[SourceFile]) -> None:
         self.scratch, self.settings = scratch, settings
         self.bad, self.times = BadRows(settings.reading.bad_rows), Times(settings.reading.date_order)
-        self.types = {VERTICES: ColumnTypes(), EDGES: ColumnTypes()}
+        typed_files = {source.file.shown for source in sources if source.format == "parquet"}
+        self.types = {side: ColumnTypes(side, typed_files) for side in (VERTICES, EDGES)}
+        self._change_count = 0
         self._periods = Periods(scratch, self.times, self.bad, settings)
         self._dated: dict[tuple[str, Stage], Shelf] = defaultdict(lambda: Shelf(scratch))
         self._lasting: dict[tuple[str, Stage], Shelf] = defaultdict(lambda: Shelf(scratch))
@@ -154,6 +153,8 @@ class Collector:
             return
         if stage is Stage.CHANGES:
             values = values.append_column(TIME, as_text(table[TIME]))
+            values = values.append_column(ORDER, pa.array(self._change_count + np.arange(len(values))))
+            self._change_count += len(values)
         texts, indexes = spellings_of(table[TIME])
         keys, shelf = [self._key(text, stage) for text in texts], self._dated[side, stage]
         if max(shelf.key_count, len(set(keys))) > MAX_SNAPSHOTS:

@@ -12,8 +12,8 @@ from lark import Lark, Token, Tree, UnexpectedInput
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.formats.records import batches_of
-from tgfd_spark.ingestion.collector import Collector, Stage, attribute_name
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
+from tgfd_spark.ingestion.collector import Collector, Stage
+from tgfd_spark.ingestion.sides import EDGES, VERTICES, attribute_name
 from tgfd_spark.ingestion.sources import SourceFile
 
 MAX_CHARACTERS = 1 << 24

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.formats.rows import BATCH_ROWS
-from tgfd_spark.ingestion.collector import TIME, Collector, Stage, attribute_name
-from tgfd_spark.ingestion.merging import distinct
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
+from tgfd_spark.ingestion.collector import TIME, Collector, Stage
+from tgfd_spark.ingestion.distinct_rows import distinct
+from tgfd_spark.ingestion.sides import EDGES, VERTICES, attribute_name
 from tgfd_spark.ingestion.sources import SourceFile
 
 MAX_READINGS = 100_000

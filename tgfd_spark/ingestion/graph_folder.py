@@ -18,9 +18,10 @@ from tgfd_spark.errors import InputError, listed
 from tgfd_spark.formats.files import InputFile
 from tgfd_spark.formats.tabular import stored_types
 from tgfd_spark.graph.parquet_table import is_data_file, partition_of
-from tgfd_spark.ingestion.collector import KEYS, Collector, Snapshots
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
+from tgfd_spark.ingestion.collector import Collector, Snapshots
 from tgfd_spark.ingestion.shelf import Part, Scratch
+from tgfd_spark.ingestion.sides import EDGES, KEYS, VERTICES
+from tgfd_spark.ingestion.snapshot_files import as_one_file, differ_in_type
 from tgfd_spark.instants import tick_text
 from tgfd_spark.results.locking import system_lock
 
@@ -102,6 +103,7 @@ class GraphFolder:
     def stored(self, collector: Collector) -> dict[str, Snapshots]:
         """The snapshots that are appended to. The collector learns their kind of time and their columns' types."""
         snapshots: dict[str, Snapshots] = {side: {} for side in KEYS}
+        found = []
         for side in KEYS if self._append else ():
             for file in filter(is_data_file, self._files[side]):
                 path, partition = join(self._root, side, file), partition_of(file)
@@ -110,15 +112,22 @@ class GraphFolder:
                 stamp = collector.times.see(text or "", partial(str, path))
                 if stamp is None or (types and not types.keys() >= set(KEYS[side])):
                     raise InputError(f"{path}: --append needs a graph as ingest writes it; ingest this one first")
-                collector.types[side].add_stored(types, path)
+                found.append((collector.times.tick(stamp), side, path, types))
                 snapshots[side].setdefault(collector.times.tick(stamp), []).append(Part(path))
                 self._folders[side].setdefault(collector.times.tick(stamp), []).append(file.partition("/")[0])
+        for _, side, path, types in sorted(found):
+            collector.types[side].add_stored(types, path)
         return snapshots
 
     def _stage(self, side: str, folder: str, parts: list[Part]) -> None:
-        if side == VERTICES and len(parts) > 1 and not self._storage.is_local:
-            # An object store cannot move a folder, but shows a single file all at once.
-            parts = [self.scratch.as_one_file(parts)]
+        # An object store cannot move a folder, but shows a single file all at once.
+        needs_one_file = side == VERTICES and len(parts) > 1 and not self._storage.is_local
+        if needs_one_file or differ_in_type(parts):
+            whole = as_one_file(self.scratch, parts)
+            if whole is not None:
+                parts = [whole]
+            elif needs_one_file:
+                logger.warning("no one file can hold the vertices at %s, so they appear file by file", folder)
         for number, part in enumerate(parts):
             name = f"ingest-{number:05}-{self._run}.parquet"
             self._storage.move(part.path, join(self.scratch.folder, "new", side, folder, name))

@@ -7,14 +7,17 @@ from collections.abc import Collection, Iterator
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from tgfd_spark.engine.widening import plain
 from tgfd_spark.errors import InputError, suggest
 from tgfd_spark.formats.headers import find_column
-from tgfd_spark.formats.rows import Rows, as_text, flags, trimmed
+from tgfd_spark.formats.rows import Column, Rows, flags, trimmed
 from tgfd_spark.formats.tabular import read_table
+from tgfd_spark.ingestion.cell_text import cell_text
 from tgfd_spark.ingestion.changes import IS_LATE, LINE, OPERATION, OPERATIONS, SOURCE
-from tgfd_spark.ingestion.collector import KEYS, Collector, Stage, When, attribute_name
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
+from tgfd_spark.ingestion.collector import Collector, Stage, When
+from tgfd_spark.ingestion.conversions import with_ordinary_layouts
 from tgfd_spark.ingestion.settings import Settings
+from tgfd_spark.ingestion.sides import EDGES, KEYS, VERTICES, attribute_name
 from tgfd_spark.ingestion.sources import SourceFile
 
 _TIME_NAMES = ("ts", "time", "timestamp", "date", "day", "snapshot", "snapshot_date", "as_of")
@@ -29,7 +32,7 @@ def batches_of(source: SourceFile, wanted: Collection[str], collector: Collector
         if find_column([name], wanted) or not (name in ("year", "month", "day") or text == source.time)
     ]
     for rows in read_table(source.file, source.format, wanted, collector.settings.reading, collector.bad):
-        table = rows.table
+        table = with_ordinary_layouts(rows.table)
         for name, text in partition:
             if name not in table.column_names:
                 table = table.append_column(name, pa.repeat(pa.scalar(text, pa.string()), len(rows)))
@@ -83,9 +86,16 @@ def _operation_column(rows: Rows, settings: Settings) -> str | None:
     name = find_column(settings.candidates("op"), rows.table.column_names)
     if name is None or "op" in settings.columns:
         return name
-    words = set(pc.unique(pc.utf8_lower(trimmed(rows.table[name]))).drop_null().to_pylist())
+    words = set(pc.unique(pc.utf8_lower(trimmed(cell_text(rows.table[name])))).drop_null().to_pylist())
     known = words & OPERATIONS.keys()
     return name if known and (known == words or any(len(word) > 1 for word in known)) else None
+
+
+def _as_ids(column: Column) -> Column:
+    """Ids keep their type, so that a check shows them as it would in the source. But 7.0 is `7`, and a UUID is text."""
+    if pa.types.is_floating(column.type) or plain(column.type) == pa.string():
+        return cell_text(column)
+    return column
 
 
 class _GraphTable:
@@ -111,12 +121,13 @@ class _GraphTable:
         roles = self._roles(side, present)
         used = {*roles.values(), *others, when.column, *(when.period or ()), self._operation}
         used |= set(_DELTA_BOOKKEEPING if self._operation else ())
+        for name in (roles[key] for key in KEYS[side]):
+            rows = rows.having(rows.table.set_column(present.index(name), name, _as_ids(rows.table[name])))
         rows = collector.timed(rows.requiring([roles[key] for key in KEYS[side]], collector.bad), when)
         if self._operation:
             rows = self._with_operations(rows, self._operation)
         columns = {role: rows.table[name] for role, name in roles.items()}
-        columns |= {key: as_text(columns[key]) for key in KEYS[side] if columns[key].type != pa.int64()}
-        columns |= {"label": trimmed(columns["label"])} if "label" in columns else {}
+        columns |= {"label": trimmed(cell_text(columns["label"]))} if "label" in columns else {}
         for name in rows.table.column_names:
             if name not in used:
                 free = attribute_name(name, side)
@@ -126,7 +137,7 @@ class _GraphTable:
         collector.add(side, Stage.CHANGES if self._operation else Stage.READY, pa.table(columns), rows.file)
 
     def _with_operations(self, rows: Rows, name: str) -> Rows:
-        words = pc.utf8_lower(trimmed(rows.table[name]))
+        words = pc.utf8_lower(trimmed(cell_text(rows.table[name])))
         operations = pa.array(OPERATIONS.values()).take(pc.index_in(words, pa.array(OPERATIONS)))
         table = rows.table.append_column(OPERATION, operations).append_column(LINE, pa.array(rows.lines))
         if name == "_change_type":  # the rows of a Delta commit are in no order, and an overwrite deletes and inserts
@@ -144,7 +155,7 @@ class _GraphTable:
         id_, src, dst = (find_column(settings.candidates(role), present) for role in ("id", "src", "dst"))
         if id_ and src and dst and self._source.side is None:
             # One file for both: a row with neither end is a vertex.
-            is_edge = flags(pc.or_(pc.is_valid(rows.table[src]), pc.is_valid(rows.table[dst])))
+            is_edge = flags(pc.or_(pc.is_valid(_as_ids(rows.table[src])), pc.is_valid(_as_ids(rows.table[dst]))))
             self._add(rows.where(~is_edge), VERTICES, (src, dst))
             self._add(rows.where(is_edge), EDGES, () if rows.table[id_].filter(is_edge).drop_null() else (id_,))
         else:

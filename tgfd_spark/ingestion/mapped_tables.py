@@ -3,35 +3,32 @@
 from __future__ import annotations
 
 import difflib
-import json
 import logging
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from fnmatch import fnmatchcase
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
+from tgfd_spark.engine.widening import plain
 from tgfd_spark.errors import InputError, Problem, listed, suggest
 from tgfd_spark.formats.headers import find_column
-from tgfd_spark.formats.rows import Column, Rows, as_text, is_null, trimmed
-from tgfd_spark.ingestion.collector import WHEN_COLUMNS, Collector, Stage, When
+from tgfd_spark.formats.rows import Column, Rows, flags, is_null, trimmed
+from tgfd_spark.ingestion.cell_text import canonical_text, cell_text
+from tgfd_spark.ingestion.collector import WHEN_COLUMNS, Collector, Snapshots, Stage, When
+from tgfd_spark.ingestion.distinct_rows import thinned
 from tgfd_spark.ingestion.graph_tables import batches_of, when_in_table
 from tgfd_spark.ingestion.mapping_file import PLACEHOLDER, Element, GraphMapping, TableMapping, Value
-from tgfd_spark.ingestion.merging import GROUP, Merger, thinned
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
+from tgfd_spark.ingestion.merging import GROUP, Merger
+from tgfd_spark.ingestion.sides import EDGES, VERTICES
 from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.stored_spellings import StoredSpellings
 
 logger = logging.getLogger("tgfd_spark")
-
-
-def _flat(column: Column) -> Column:
-    """Arrow cannot group by nested values."""
-    if not pa.types.is_nested(column.type):
-        return column
-    texts = [None if v is None else json.dumps(v, ensure_ascii=False, default=str) for v in column.to_pylist()]
-    return pa.array(texts, pa.string())
 
 
 def _pieces(value: Value, present: Collection[str]) -> list[str] | None:
@@ -46,19 +43,32 @@ def _pieces(value: Value, present: Collection[str]) -> list[str] | None:
     return None
 
 
-def _computed(value: Value, table: pa.Table) -> Column:
+def _computed(value: Value, table: pa.Table, spell: Callable[[Column], Column] = canonical_text) -> Column:
     """Null where a column that it needs is empty, or is not there."""
     pieces = _pieces(value, table.column_names)
     if pieces is None:
         return pa.nulls(len(table), pa.string())
     if pieces[::2] == ["", ""]:
-        return _flat(table[pieces[1]])
-    texts = [as_text(_flat(table[piece])) if index % 2 else piece for index, piece in enumerate(pieces)]
+        column = table[pieces[1]]
+        return spell(column) if pa.types.is_nested(plain(column.type)) else column
+    texts = [spell(table[piece]) if index % 2 else piece for index, piece in enumerate(pieces)]
     return pc.binary_join_element_wise(*texts, "")
 
 
+def _ids(vertex: Element, table: pa.Table, spell: Callable[[Column], Column] = canonical_text) -> Column:
+    assert vertex.id is not None
+    return pc.binary_join_element_wise(vertex.prefix, spell(_computed(vertex.id, table, spell)), ":")
+
+
+def _lacks_id(vertex: Element, table: pa.Table) -> NDArray[np.bool_]:
+    """pandas writes NaN for an empty id."""
+    assert vertex.id is not None
+    return flags(pc.is_null(_computed(vertex.id, table), nan_is_null=True))
+
+
 class Mapper:
-    def __init__(self, mapping: GraphMapping, collector: Collector) -> None:
+    def __init__(self, mapping: GraphMapping, collector: Collector, stored: Mapping[str, Snapshots]) -> None:
+        self._spellings = StoredSpellings(collector.scratch, stored)
         self._mapping, self._collector, self.merger = mapping, collector, Merger(mapping)
         self._lacking: dict[Value, list[str]] = defaultdict(list)
         self._found: set[Value] = set()
@@ -98,19 +108,21 @@ class Mapper:
         """An empty id makes no vertex. That is an error only if something would be lost."""
         for vertex in table.vertices:
             assert vertex.id is not None
-            lacks_id = is_null(_computed(vertex.id, rows.table))
+            lacks_id = _lacks_id(vertex, rows.table)
             if lacks_id.any():
                 filled = [~is_null(_computed(value, rows.table)) for value in vertex.attributes.values()]
                 is_lost = lacks_id & np.any(filled, axis=0) if filled else np.zeros_like(lacks_id)
                 cause = f"this row has attributes for a {vertex.name!r}, but not its id ({vertex.id.choices[0]})"
                 rows = rows.rejecting(is_lost, cause, self._collector.bad)
-        lacking = [is_null(_computed(vertex.id, rows.table)) for vertex in table.vertices if vertex.id]
+        lacking = [_lacks_id(vertex, rows.table) for vertex in table.vertices]
         return rows.rejecting(np.all(lacking, axis=0), "this row has no vertex's id", self._collector.bad)
 
     def _add(self, element: Element, side: str, keys: dict[str, Column], rows: Rows) -> None:
         table, label = rows.table, element.label
-        labels = pa.repeat(label, len(rows)) if isinstance(label, str) else trimmed(_computed(label, table))
-        columns = keys | {"label": labels} | {name: _computed(v, table) for name, v in element.attributes.items()}
+        labels = pa.repeat(label, len(rows)) if isinstance(label, str) else trimmed(cell_text(_computed(label, table)))
+        columns = keys | {"label": labels}
+        for name, value in element.attributes.items():
+            columns[name] = self._spellings.keeping(side, name, table, partial(_computed, value, table))
         columns |= {name: table[name] for name in WHEN_COLUMNS if name in table.column_names}
         if side == VERTICES:
             columns[GROUP] = pa.repeat(self.merger.group_of(element), len(rows))
@@ -124,10 +136,7 @@ class Mapper:
                 rows = rows.having(rows.table.append_column(name, _computed(value, rows.table)))
         rows, ids = self._collector.timed(self._usable(table, rows), when), {}
         for vertex in table.vertices:
-            assert vertex.id is not None
-            ids[vertex.name] = pc.binary_join_element_wise(
-                vertex.prefix, as_text(_computed(vertex.id, rows.table)), ":"
-            )
+            ids[vertex.name] = self._spellings.keeping(VERTICES, "id", rows.table, partial(_ids, vertex, rows.table))
             self._add(vertex, VERTICES, {"id": ids[vertex.name]}, rows)
         for edge in table.edges:
             self._add(edge, EDGES, {"src": ids[edge.ends[0]], "dst": ids[edge.ends[1]]}, rows)

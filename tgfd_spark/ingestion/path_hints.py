@@ -7,8 +7,7 @@ from collections.abc import Sequence
 from urllib.parse import unquote
 
 from tgfd_spark.formats.times import stamp_of
-
-VERTICES, EDGES = "vertices", "edges"
+from tgfd_spark.ingestion.sides import EDGES, VERTICES
 
 _SIDES = {"vertices": VERTICES, "vertex": VERTICES, "nodes": VERTICES, "edges": EDGES, "relationships": EDGES}
 _YEAR, _MONTH = r"(?<!\d)((?:19|20)\d\d)", r"(0[1-9]|1[0-2])"

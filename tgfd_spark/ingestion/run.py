@@ -13,18 +13,19 @@ from tgfd_spark.errors import InputError, listed
 from tgfd_spark.graph.survey import MAX_SNAPSHOTS
 from tgfd_spark.ingestion.authors import is_change_file, read_change_file, read_gmark
 from tgfd_spark.ingestion.changes import replay
-from tgfd_spark.ingestion.collector import KEYS, Collector, Snapshots, Stage, attribute_name
+from tgfd_spark.ingestion.collector import Collector, Snapshots, Stage
+from tgfd_spark.ingestion.distinct_rows import distinct_given
 from tgfd_spark.ingestion.dot import read_dot
 from tgfd_spark.ingestion.facts import Facts, readings
 from tgfd_spark.ingestion.graph_folder import GraphFolder
 from tgfd_spark.ingestion.graph_tables import read_graph_table, wanted_columns
 from tgfd_spark.ingestion.mapped_tables import Mapper
 from tgfd_spark.ingestion.mapping_file import GraphMapping
-from tgfd_spark.ingestion.merging import distinct_given
-from tgfd_spark.ingestion.path_hints import EDGES, VERTICES
 from tgfd_spark.ingestion.rdf import RdfReader
 from tgfd_spark.ingestion.settings import Settings
 from tgfd_spark.ingestion.shelf import Shelf
+from tgfd_spark.ingestion.sides import EDGES, KEYS, VERTICES, attribute_name
+from tgfd_spark.ingestion.snapshot_files import with_text_columns
 from tgfd_spark.ingestion.sources import SourceFile
 from tgfd_spark.instants import MICROS_PER_DAY, tick_text
 
@@ -36,9 +37,13 @@ _TABLES = ("csv", "json", "parquet", "excel")
 
 
 class Ingest:
-    def __init__(self, folder: GraphFolder, settings: Settings, mapping: GraphMapping | None) -> None:
-        self._folder, self._collector = folder, Collector(folder.scratch, settings)
-        self._mapper = Mapper(mapping, self._collector) if mapping else None
+    def __init__(
+        self, sources: Sequence[SourceFile], folder: GraphFolder, settings: Settings, mapping: GraphMapping | None
+    ) -> None:
+        self._sources = sources
+        self._folder, self._collector = folder, Collector(folder.scratch, settings, sources)
+        self._stored = folder.stored(self._collector)
+        self._mapper = Mapper(mapping, self._collector, self._stored) if mapping else None
         self._rdf = RdfReader(self._collector)
         self._fact_names: dict[str, None] = {}
 
@@ -111,9 +116,9 @@ class Ingest:
         kind, every = self._collector.times.kind, self._collector.settings.every
         return "date" if every and every.is_whole_days and not any(t % MICROS_PER_DAY for t in ticks) else kind
 
-    def run(self, sources: Sequence[SourceFile], append: bool) -> dict[str, Any]:
+    def run(self, append: bool) -> dict[str, Any]:
         collector = self._collector
-        stored, sources = self._folder.stored(collector), self._wanted(sources)
+        stored, sources = self._stored, self._wanted(self._sources)
         for source in sources:
             logger.info("reading %s", source.file.shown)
             try:
@@ -145,6 +150,10 @@ class Ingest:
         if kind == "integer" and times and not append and all(tick in _SERIAL_DAYS for tick in graph[VERTICES]):
             logger.warning("if times such as %s are a spreadsheet's dates, format them as dates there", times[0])
         logger.info("writing the graph")
+        key_types = [*collector.types[VERTICES].key_types(), *collector.types[EDGES].key_types()]
+        for side in KEYS:
+            names = collector.types[side].keys_to_write_as_text(key_types)
+            graph[side] = {t: with_text_columns(collector.scratch, parts, names) for t, parts in graph[side].items()}
         self._folder.publish(graph, kind)
         rows = {side: sum(part.rows for parts in graph[side].values() for part in parts) for side in KEYS}
         span = {"first": times[0] if times else None, "last": times[-1] if times else None}

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,10 @@ from numpy.typing import NDArray
 
 from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.formats.files import InputFile
-from tgfd_spark.formats.rows import as_text
-from tgfd_spark.formats.tabular import read_parquet, stored_types
+from tgfd_spark.formats.tabular import read_parquet
+from tgfd_spark.ingestion.cell_text import canonical_text
+from tgfd_spark.ingestion.conversions import widened, with_ordinary_layouts
+from tgfd_spark.ingestion.mixed_columns import has_values, split_by_type, stacked, typed
 
 BUFFER_BYTES = 96 << 20
 BUCKET_BYTES = 32 << 20
@@ -35,23 +37,8 @@ class Part:
     path: str
     rows: int = 0
     size: int = 0
-
-
-def _untyped_where_empty(table: pa.Table) -> pa.Table:
-    """Tools guess the type of a column that holds nothing, and their guesses must not clash."""
-    columns = [pa.nulls(len(table)) if column.null_count == len(table) else column for column in table.columns]
-    return pa.table(columns, table.column_names)
-
-
-def stacked(tables: Iterable[pa.Table]) -> pa.Table:
-    return pa.concat_tables(map(_untyped_where_empty, tables), promote_options="default")
-
-
-def typed(table: pa.Table, like: pa.Schema | None = None) -> pa.Table:
-    """A column of no type gets the one that it has in `like`, or else text."""
-    types = dict(zip(like.names, like.types, strict=True)) if like else {}
-    fields = [(f.name, types.get(f.name, pa.string()) if pa.types.is_null(f.type) else f.type) for f in table.schema]
-    return table.cast(pa.schema(fields))
+    types: dict[str, pa.DataType | None] = field(default_factory=dict)
+    """Of each column; None for one that holds no value."""
 
 
 class Scratch:
@@ -67,38 +54,28 @@ class Scratch:
 
     def read(self, parts: Iterable[Part]) -> Iterator[pa.Table]:
         for part in parts:
-            yield from (rows.table for rows in read_parquet(InputFile(self.storage, part.path, part.path)))
-
-    def as_one_file(self, parts: Sequence[Part]) -> Part:
-        types: dict[str, pa.DataType] = {}
-        for part in parts:
-            types |= stored_types(InputFile(self.storage, part.path, part.path))
-        names = dict.fromkeys(name for part in parts for name in next(self.read([part])).column_names)
-        schema, whole = pa.schema({name: types.get(name, pa.string()) for name in names}), Part(self.new_path())
-        with self.storage.create(whole.path) as file, pq.ParquetWriter(file, schema) as writer:
-            for table in self.read(parts):
-                writer.write_table(typed(stacked([schema.empty_table(), table]), schema))
-        return whole
+            for rows in read_parquet(InputFile(self.storage, part.path, part.path)):
+                yield with_ordinary_layouts(rows.table)
 
     def discard(self, parts: Iterable[Part]) -> None:
         for part in parts:
             self.storage.delete(part.path)
 
     def buckets(self, parts: Sequence[Part], key: str, stays_in_arrow: bool = False) -> Iterator[pa.Table]:
-        """The rows in pieces that fit in memory. Those with one value of `key` are in one piece, in their order."""
+        """The rows in pieces that fit in memory. Those with one value of `key` are in one piece."""
         size = BUCKET_BYTES * (4 if stays_in_arrow else 1)  # rows take far more room as Python objects
         count = -(-sum(part.size for part in parts) // size)
         if count <= 1:
-            yield from [typed(stacked(self.read(parts)))] if parts else []
+            yield from [typed(widened(stacked(self.read(parts))))] if parts else []
             return
         from pandas.util import hash_array  # type: ignore[import-untyped]
 
         shelf = Shelf(self)
         for table in self.read(parts):
-            hashes = hash_array(as_text(table[key]).to_numpy(), categorize=False)
+            hashes = hash_array(canonical_text(table[key]).to_numpy(), categorize=False)
             shelf.add_each(range(count), (hashes % count).astype(np.int64), table)
         for bucket in shelf.parts().values():
-            yield typed(stacked(self.read(bucket)))
+            yield typed(widened(stacked(self.read(bucket))))
             self.discard(bucket)
 
 
@@ -157,7 +134,8 @@ class Shelf:
             for number in np.flatnonzero(counts).tolist():
                 pieces[number].append(table.slice(starts[number], counts[number]))
         for number, tables in pieces.items():
-            self._append(keys[number], pa.concat_tables(tables))
+            for table in split_by_type(widened(pa.concat_tables(tables))):
+                self._append(keys[number], table)
 
     def _append(self, key: Hashable, table: pa.Table) -> None:
         schema = self._writers[key][0].schema if key in self._writers else None
@@ -171,6 +149,10 @@ class Shelf:
         self._writers[key][0].write_table(table)
         self._parts[key][-1].rows += len(table)
         self._parts[key][-1].size += table.nbytes
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            self._parts[key][-1].types.setdefault(name, None)
+            if has_values(column):
+                self._parts[key][-1].types[name] = column.type
 
     def _close(self, key: Hashable) -> None:
         writer, file = self._writers.pop(key)

@@ -14,7 +14,8 @@ from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.formats.files import COMPRESSED_ENDINGS, InputFile
 from tgfd_spark.graph.parquet_table import is_data_file, partition_of
-from tgfd_spark.ingestion.path_hints import VERTICES, side_in, time_in
+from tgfd_spark.ingestion.path_hints import side_in, time_in
+from tgfd_spark.ingestion.sides import VERTICES
 
 logger = logging.getLogger("tgfd_spark")
 
