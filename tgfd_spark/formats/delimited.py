@@ -1,4 +1,7 @@
-"""Reads CSV and its kin as text, a passage at a time: with Arrow where it is regular, and row by row where not."""
+"""Reads CSV and its kin as text, a chunk of lines at a time.
+
+Arrow parses a regular chunk. Python's `csv` module parses any other, since it can name the line of a bad row and go on.
+"""
 
 from __future__ import annotations
 
@@ -6,89 +9,108 @@ import csv
 import itertools
 import re
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from pyarrow import csv as arrow_csv
 
-from tgfd_spark.errors import InputError
+from tgfd_spark.formats.csv_header import CsvHeader, allowing_long_cells, find_header, lines_of
 from tgfd_spark.formats.files import MAX_ROW_BYTES, InputFile
-from tgfd_spark.formats.headers import HEADER_WITHIN_ROWS, header_fit, named
+from tgfd_spark.formats.headers import named
 from tgfd_spark.formats.options import ReadOptions
-from tgfd_spark.formats.rows import BadRows, Rows, flags, is_null
+from tgfd_spark.formats.rows import BadRows, Rows, flags, is_blank, is_null, with_width
 
-_DELIMITERS = ",;\t|"
-_SAMPLE_LINES = 2 * HEADER_WITHIN_ROWS
-
-
-@contextmanager
-def _long_cells() -> Iterator[None]:
-    before = csv.field_size_limit(4 * MAX_ROW_BYTES)
-    try:
-        yield
-    finally:
-        csv.field_size_limit(before)
+_QUOTED_CELL = re.compile(r'\s*"((?:[^"]|"")*)"\s*')
+# Further back than this, an odd quote is more likely a stray one than the start of a cell.
+_LONGEST_OPEN_CELL = MAX_ROW_BYTES // 16
 
 
-def _lines_of(text: str, most: int = -1) -> list[str]:
-    """`splitlines` would also cut at form feeds and the like."""
-    return [line + "\n" for line in text.split("\n", most)[:-1]]
+def _well_quoted_pattern(delimiter: str) -> str:
+    """Matches a chunk in which every cell that opens with a quote also ends with one."""
+    if delimiter != "\t":
+        delimiter = re.escape(delimiter)
+    quoted = '"(?:[^"]|"")*"'
+    bare = rf'[^"\n{delimiter}][^\n{delimiter}]*'
+    return rf"\A(?:(?:{quoted}|{bare}|)[\n{delimiter}])*\z"
 
 
-@dataclass(frozen=True)
-class _Header:
-    names: list[str]
-    delimiter: str
-    start: int
-    end: int
-    """The lines up to and including the header."""
-    is_spaced: bool
-    """Whether a space follows each delimiter. Such spaces are then no part of the cells."""
-
-    @classmethod
-    def at(cls, lines: list[str], start: int, delimiter: str) -> _Header:
-        is_spaced = 0 < lines[start].count(delimiter + " ") == lines[start].count(delimiter)
-        reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=is_spaced)
-        names = [" ".join(cell.strip().split("\n")) for cell in next(reader)]
-        return cls(names, delimiter, start, start + reader.line_num, is_spaced)
-
-    def fitted_to(self, lines: list[str]) -> _Header:
-        """Some programs end the header with a delimiter but not the rows, or the other way round."""
-        rows = [cells for cells in csv.reader(lines[self.end :], delimiter=self.delimiter) if "".join(cells).strip()]
-        if rows and all(len(cells) == len(self.names) + 1 and not cells[-1].strip() for cells in rows):
-            return replace(self, names=[*self.names, ""])
-        if rows and not self.names[-1] and all(len(cells) == len(self.names) - 1 for cells in rows):
-            return replace(self, names=self.names[:-1])
-        return self
+def _blank_rows(table: pa.Table) -> NDArray[np.bool_]:
+    blank = np.ones(len(table), np.bool_)
+    for column in table.columns:
+        blank &= is_null(column) | flags(pc.utf8_is_space(column))
+        if not blank.any():
+            break
+    return blank
 
 
-def _find_header(text: str, wanted: Collection[str], file: str) -> _Header:
-    lines = _lines_of(text, _SAMPLE_LINES)
-    starts = [start for start, line in enumerate(lines[:HEADER_WITHIN_ROWS]) if line.strip()]
-    if not starts:
-        raise InputError(f"{file}: the file is empty")
-    with _long_cells():
-        headers = [_Header.at(lines, start, delimiter) for start in starts for delimiter in _DELIMITERS]
-        best = max(headers, key=lambda found: (header_fit(found.names, wanted), -found.start, len(found.names)))
-        return best.fitted_to(lines)
+def _end_of_last_row(text: str) -> int:
+    """A guess: the last line end that an even number of quotes precede."""
+    end = len(text)
+    if '"' not in text:  # far quicker than counting
+        return end
+    quotes = text.count('"')
+    while quotes % 2:
+        last_quote = text.rfind('"', 0, end)
+        line_start = text.rfind("\n", 0, last_quote) + 1
+        quotes -= text.count('"', line_start, end)
+        end = line_start
+    if len(text) - end < _LONGEST_OPEN_CELL:
+        return end
+    return len(text)
+
+
+def _cells_with_literal_quotes(line: str, delimiter: str) -> list[str] | None:
+    """Programs that never quote write cells such as: "Weird Al" Yankovic. None if a cell has an unpaired quote."""
+    cells = []
+    for cell in line.removesuffix("\n").split(delimiter):
+        if cell.count('"') % 2:
+            return None
+        quoted = _QUOTED_CELL.fullmatch(cell)
+        cells.append(quoted[1].replace('""', '"') if quoted else cell)
+    return cells
 
 
 class _Parser:
-    def __init__(self, header: _Header, file: str, bad: BadRows) -> None:
-        self._header, self._file, self._bad = header, file, bad
-        self._positions = [str(index) for index in range(len(header.names))]
-        delimiter = re.escape(header.delimiter).replace("\\\t", "\t")
-        cell = f'(?:"(?:[^"]|"")*"|[^"\\n{delimiter}][^\\n{delimiter}]*|)'
-        self._well_quoted = f"\\A(?:{cell}[\\n{delimiter}])*\\z"
+    """Turns the lines below a header into rows whose columns are named by position: "0", "1" and so on."""
 
-    def quickly(self, text: str, first: int) -> Rows | None:
-        """None if the passage is irregular in any way."""
+    def __init__(self, header: CsvHeader, file: str, bad: BadRows) -> None:
+        self._header = header
+        self._file = file
+        self._bad = bad
+        self._positions = [str(index) for index in range(len(header.names))]
+        self._well_quoted = _well_quoted_pattern(header.delimiter)
+
+    def rows(self, chunks: Iterator[tuple[int, str]]) -> Iterator[Rows]:
+        """A quoted cell may hold line breaks, so a chunk can end inside a row. The next chunk completes that row."""
+        unfinished = ""
+        unfinished_line = 0
+        for chunk_line, chunk in chunks:
+            text = unfinished + chunk
+            first_line = chunk_line - unfinished.count("\n")
+            rows, unfinished = self._parse(text, first_line)
+            yield rows
+            if unfinished:
+                unfinished_line = first_line + text.count("\n", 0, len(text) - len(unfinished))
+        rows, _ = self._parse_with_python(unfinished, unfinished_line, is_last=True)
+        yield rows
+
+    def _parse(self, text: str, first_line: int) -> tuple[Rows, str]:
+        """Gives the whole rows, and the text of an unfinished last one."""
+        end = _end_of_last_row(text)
+        if end and not self._header.is_spaced:
+            rows = self._parse_with_arrow(text[:end], first_line)
+            if rows is not None:
+                return rows, text[end:]
+        return self._parse_with_python(text, first_line, is_last=False)
+
+    def _parse_with_arrow(self, text: str, first_line: int) -> Rows | None:
+        """None if the text is irregular in any way."""
         data = text.encode()
+        has_quotes = b'"' in data
         # Arrow lets a stray quote swallow the lines that follow it.
-        if b'"' in data and not pc.match_substring_regex(pa.scalar(data), self._well_quoted).as_py():
+        if has_quotes and not pc.match_substring_regex(pa.scalar(data), self._well_quoted).as_py():
             return None
         try:
             table = arrow_csv.read_csv(
@@ -106,92 +128,68 @@ class _Parser:
             )
         except pa.ArrowInvalid:
             return None
-        lines = first + np.arange(len(table))
-        if b'"' in data and len(table) != data.count(b"\n"):
+        line_numbers = first_line + np.arange(len(table))
+        if has_quotes and len(table) != data.count(b"\n"):
+            # Each line break inside a cell moves all later rows down.
             breaks = sum(np.asarray(pc.count_substring(column, "\n").fill_null(0)) for column in table.columns)
-            lines += np.cumsum(breaks) - breaks
-        is_blank = np.ones(len(table), np.bool_)
-        for column in table.columns:
-            is_blank &= is_null(column) | flags(pc.utf8_is_space(column))
-            if not is_blank.any():
-                break
-        return Rows(table, self._file, lines).where(~is_blank)
+            line_numbers += np.cumsum(breaks) - breaks
+        return Rows(table, self._file, line_numbers).where(~_blank_rows(table))
 
-    def _unquoted(self, line: str) -> list[str] | None:
-        """Programs that never quote write cells such as: "Weird Al" Yankovic."""
-        cells = line[:-1].split(self._header.delimiter)
-        if any(cell.count('"') % 2 for cell in cells):
-            return None
-        quoted = (re.fullmatch(r'\s*"((?:[^"]|"")*)"\s*', cell) for cell in cells)
-        return [found[1].replace('""', '"') if found else cell for found, cell in zip(quoted, cells, strict=True)]
-
-    def slowly(self, text: str, first: int, may_go_on: bool) -> tuple[Rows, str]:
-        """Also gives the start of a row that the next passage completes."""
-        lines, width, header = _lines_of(text), len(self._positions), self._header
-        rows, numbers, start = [], [], 0
+    def _parse_with_python(self, text: str, first_line: int, *, is_last: bool) -> tuple[Rows, str]:
+        lines = lines_of(text)
+        rows = []
+        line_numbers = []
+        done = 0  # the number of lines that have been dealt with
 
         def add(cells: list[str]) -> None:
-            if not "".join(cells).strip():
-                return
-            if len(cells) != width:
-                cause = "is the file cut short?" if len(cells) < width else "is a cell missing its quotes?"
-                cause = f"{len(cells)} cells under a header of {width}; {cause}"
-                if not self._bad.report(self._file, first + start, cause, is_ragged=True):
-                    return
-                cells = (cells + [""] * width)[:width]
-            rows.append(cells)
-            numbers.append(first + start)
+            kept = self._checked(cells, first_line + done)
+            if kept is not None:
+                rows.append(kept)
+                line_numbers.append(first_line + done)
 
-        while start < len(lines):
-            offset, rest = start, (lines[index] for index in range(start, len(lines)))
-            reader = csv.reader(rest, delimiter=header.delimiter, strict=True, skipinitialspace=header.is_spaced)
-            try:
-                for cells in reader:
-                    add(cells)
-                    start = offset + reader.line_num
-            except csv.Error as error:
-                if may_go_on and "end of data" in str(error) and sum(map(len, lines[start:])) <= MAX_ROW_BYTES:
-                    break
-                if literal := self._unquoted(lines[start]):
-                    add(literal)
-                else:
-                    cause = "a quote in this row is not closed properly; is the file cut short?"
-                    self._bad.report(self._file, first + start, cause)
-                start += 1
-        return Rows.of_cells(self._positions, rows, self._file, numbers), "".join(lines[start:])
+        with allowing_long_cells():
+            while done < len(lines):  # after each badly quoted line, a new reader starts below it
+                skipped = done
+                reader = csv.reader(
+                    (lines[index] for index in range(skipped, len(lines))),
+                    delimiter=self._header.delimiter,
+                    skipinitialspace=self._header.is_spaced,
+                    strict=True,
+                )
+                try:
+                    for cells in reader:
+                        add(cells)
+                        done = skipped + reader.line_num
+                except csv.Error as error:
+                    is_unfinished = not is_last and "end of data" in str(error)
+                    if is_unfinished and sum(map(len, lines[done:])) <= MAX_ROW_BYTES:
+                        break
+                    if literal_cells := _cells_with_literal_quotes(lines[done], self._header.delimiter):
+                        add(literal_cells)
+                    else:
+                        cause = "a quote in this row is not closed properly; is the file cut short?"
+                        self._bad.report(self._file, first_line + done, cause)
+                    done += 1
+        return Rows.of_cells(self._positions, rows, self._file, line_numbers), "".join(lines[done:])
 
-    def rows(self, passages: Iterator[tuple[int, str]]) -> Iterator[Rows]:
-        first, rest = 0, ""
-        for first, text in passages:
-            first, text = first - rest.count("\n"), rest + text
-            end = _end_of_last_row(text)
-            rows = None if self._header.is_spaced or not end else self.quickly(text[:end], first)
-            if rows is None:
-                with _long_cells():
-                    rows, rest = self.slowly(text, first, may_go_on=True)
-            else:
-                rest = text[end:]
-            yield rows
-            first += text.count("\n", 0, len(text) - len(rest)) if rest else 0
-        with _long_cells():
-            rows, _ = self.slowly(rest, first, may_go_on=False)
-        yield rows
-
-
-def _end_of_last_row(text: str) -> int:
-    """A guess: the last line end that an even number of quotes precede."""
-    end, quotes = len(text), text.count('"') if '"' in text else 0
-    while quotes % 2:
-        start = text.rfind("\n", 0, text.rfind('"', 0, end)) + 1
-        end, quotes = start, quotes - text.count('"', start, end)
-    return end if len(text) - end < MAX_ROW_BYTES // 16 else len(text)
+    def _checked(self, cells: list[str], line: int) -> list[str] | None:
+        """A row's cells, as many as the header has. None for a row that is blank, or is bad and left out."""
+        if is_blank(cells):
+            return None
+        width = len(self._positions)
+        if len(cells) == width:
+            return cells
+        hint = "is the file cut short?" if len(cells) < width else "is a cell missing its quotes?"
+        cause = f"{len(cells)} cells under a header of {width}; {hint}"
+        is_kept = self._bad.report(self._file, line, cause, is_ragged=True)
+        return with_width(cells, width) if is_kept else None
 
 
 def read_delimited(file: InputFile, wanted: Collection[str], options: ReadOptions, bad: BadRows) -> Iterator[Rows]:
     """`wanted` names the columns by which the header is known."""
-    passages = file.passages(options)
-    top = "".join(text for _, text in itertools.islice(passages, 2))
-    header = _find_header(top, wanted, file.shown)
-    below = (header.end + 1, top.split("\n", header.end)[-1])
-    parser = _Parser(header, file.shown, bad)
-    return named(parser.rows(itertools.chain([below], passages)), header.names, file.shown)
+    chunks = file.passages(options)
+    top = "".join(text for _, text in itertools.islice(chunks, 2))
+    header = find_header(top, wanted, file.shown)
+    below_header = (header.end + 1, top.split("\n", header.end)[-1])
+    batches = _Parser(header, file.shown, bad).rows(itertools.chain([below_header], chunks))
+    return named(batches, header.names, file.shown)

@@ -18,25 +18,40 @@ logger = logging.getLogger("tgfd_spark")
 HEADER_WITHIN_ROWS = 20
 
 
-def _folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+def column_name(cell: str) -> str:
+    """A header's cell on one line, without spaces at its ends."""
+    return cell.strip().replace("\n", " ")
+
+
+def _normalised(name: str) -> str:
+    """`Date_Added` and `date  added` both give `date added`."""
+    words = unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()
+    return " ".join(words)
 
 
 def find_column(names: Iterable[str], present: Collection[str]) -> str | None:
     """The first of `names` that is there; failing that, the first that differs in case, spaces or '_' alone."""
     names = list(names)
-    by_folded = {_folded(column): column for column in reversed(list(present))}
-    exact = (name for name in names if name in present)
-    return next(exact, None) or next(filter(None, (by_folded.get(_folded(name)) for name in names)), None)
+    for name in names:
+        if name and name in present:
+            return name
+    by_normalised: dict[str, str] = {}
+    for column in present:
+        by_normalised.setdefault(_normalised(column), column)
+    for name in names:
+        if similar := by_normalised.get(_normalised(name)):
+            return similar
+    return None
 
 
 def header_fit(cells: Sequence[str], wanted: Collection[str]) -> int:
-    """A title may stand above the header, which is the row with the most of the columns that are looked for."""
-    return len(set(map(_folded, cells)) & set(map(_folded, wanted)))
+    """How many of the `wanted` columns a row names. The header is the row that names the most."""
+    return len(set(map(_normalised, cells)) & set(map(_normalised, wanted)))
 
 
 def refuse_repeats(names: Sequence[str], file: str) -> None:
-    if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
+    repeated = [name for name, count in Counter(names).items() if name and count > 1]
+    if repeated:
         raise InputError(*(f"{file}: two columns are named {name!r}" for name in repeated))
 
 
@@ -58,7 +73,7 @@ def _unescaped_rows(rows: Rows) -> Rows:
 
 
 def named(batches: Iterator[Rows], names: list[str], file: str) -> Iterator[Rows]:
-    """Gives the columns their names, and drops those that have none. A first one without is pandas' row number.
+    """Gives the columns their names, and drops those that have none.
 
     A file that `safe_csv` escaped gets its values back.
     """
@@ -67,9 +82,12 @@ def named(batches: Iterator[Rows], names: list[str], file: str) -> Iterator[Rows
         batches = map(_unescaped_rows, batches)
     refuse_repeats(names, file)
     kept = [index for index, name in enumerate(names) if name]
-    nameless = [index for index, name in enumerate(names) if index and not name]
+    # A first column without a name is pandas' row number, which needs no warning.
+    to_warn_of = [index for index, name in enumerate(names) if index > 0 and not name]
     for rows in batches:
-        for index in [index for index in nameless if rows.table.column(index).null_count < len(rows)]:
+        with_values = [index for index in to_warn_of if rows.table.column(index).null_count < len(rows)]
+        for index in with_values:
             logger.warning("%s: column %d has values but no name, and is left out", file, index + 1)
-            nameless.remove(index)
-        yield rows.having(rows.table.select(kept).rename_columns([names[index] for index in kept]))
+            to_warn_of.remove(index)
+        table = rows.table.select(kept).rename_columns([names[index] for index in kept])
+        yield rows.having(table)

@@ -1,4 +1,4 @@
-"""What a file cannot say about itself."""
+"""The options for reading a file: what it cannot say about itself, such as its encoding."""
 
 from __future__ import annotations
 
@@ -11,7 +11,10 @@ CHOICES = {"date_order": ("day-first", "month-first"), "bad_rows": ("stop", "ski
 
 
 def texts_of(given: str | Iterable[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(map(str, given))
+    """For an argument that takes one text or several."""
+    if isinstance(given, str):
+        return (given,)
+    return tuple(map(str, given))
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,8 @@ class ReadOptions:
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
-            if (given := getattr(self, name)) not in (None, *choices):
+            given = getattr(self, name)
+            if given is not None and given not in choices:
                 raise InputError(f"{name} is {' or '.join(choices)}, not {given!r}")
         try:
             b"a".decode(self.encoding or "utf-8", "replace")

@@ -21,29 +21,34 @@ from tgfd_spark.formats.rows import BATCH_ROWS, BadRows, Rows, name_of
 MAX_DEPTH = 64
 MAX_COLUMNS = 10_000
 _BATCH_CELLS = 2_000_000
+_TOO_DEEP = f"a record may nest {MAX_DEPTH} levels deep at most"
 
 
 class _Number(str):
-    pass
+    """A JSON number as it was typed, so that 1.50 does not become 1.5."""
 
 
 class Utf8Stream(io.RawIOBase):
-    """For parsers that take bytes."""
+    """Pieces of text as a stream of UTF-8, for parsers that take bytes."""
 
     def __init__(self, texts: Iterator[str]) -> None:
-        self._texts, self._rest = texts, memoryview(b"")
+        self._texts = texts
+        self._unread = memoryview(b"")
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        self._rest = self._rest or memoryview(next(self._texts, "").encode())
-        part, self._rest = self._rest[: len(buffer)], self._rest[len(buffer) :]
+        if not self._unread:
+            self._unread = memoryview(next(self._texts, "").encode())
+        part = self._unread[: len(buffer)]
+        self._unread = self._unread[len(buffer) :]
         buffer[: len(part)] = part
         return len(part)
 
 
 def _json_text(value: Any, depth: int) -> str:
+    """Compact JSON with sorted keys, and with numbers as they were typed."""
     if depth > MAX_DEPTH:
         raise RecursionError
     if isinstance(value, list):
@@ -51,10 +56,14 @@ def _json_text(value: Any, depth: int) -> str:
     if isinstance(value, dict):
         pairs = (f"{_json_text(key, 0)}:{_json_text(value[key], depth + 1)}" for key in sorted(value))
         return "{" + ",".join(pairs) + "}"
-    return json.dumps(value, ensure_ascii=False) if value is None or type(value) in (str, bool) else str(value)
+    is_number = value is not None and type(value) not in (str, bool)
+    if is_number:
+        return str(value)
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _flatten(record: dict[str, Any], prefix: str, cells: dict[str, str | None], depth: int) -> None:
+    """Adds a record's values to `cells` as text. `{"a": {"b": 1}}` gives the column `a.b`."""
     if depth > MAX_DEPTH:
         raise RecursionError
     for key, value in record.items():
@@ -74,20 +83,23 @@ def _line_values(file: InputFile, options: ReadOptions, bad: BadRows) -> Iterato
         except json.JSONDecodeError as error:
             bad.report(file.shown, number, f"not valid JSON at column {error.colno}: {error.msg}")
         except RecursionError:
-            bad.report(file.shown, number, f"a record may nest {MAX_DEPTH} levels deep at most")
+            bad.report(file.shown, number, _TOO_DEEP)
 
 
 def array_items(file: InputFile, options: ReadOptions) -> Iterator[tuple[int, Any]]:
     """The items of the one array that a file holds, numbered from 1."""
-    number = depth = 0
+    number = 0
 
     def events() -> Iterator[tuple[str, Any]]:
-        nonlocal depth
-        for event in ijson.basic_parse(Utf8Stream(file.texts(options))):
-            depth += event[0].startswith("start") - event[0].startswith("end")
+        depth = 0
+        for event, value in ijson.basic_parse(Utf8Stream(file.texts(options))):
+            if event in ("start_map", "start_array"):
+                depth += 1
+            elif event in ("end_map", "end_array"):
+                depth -= 1
             if depth > MAX_DEPTH:
                 raise InputError(f"{file.shown}, item {number + 1}: may nest {MAX_DEPTH} levels deep at most")
-            yield event
+            yield event, value
 
     try:
         for number, item in enumerate(ijson.items(ijson.parse(events()), "item"), 1):
@@ -95,6 +107,12 @@ def array_items(file: InputFile, options: ReadOptions) -> Iterator[tuple[int, An
     except (ijson.JSONError, UnicodeError) as error:
         cause = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
         raise InputError(f"{file.shown}, item {number + 1}: not valid JSON: {cause.splitlines()[0]}") from None
+
+
+def _require_whole_characters(cells: dict[str, str | None]) -> None:
+    """Raises `UnicodeError` for half of a surrogate pair, which JSON allows and Arrow does not."""
+    names_and_values = itertools.chain(cells, filter(None, cells.values()))
+    "".join(names_and_values).encode()
 
 
 def _records(values: Iterator[tuple[int, Any]], file: str, bad: BadRows) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -105,9 +123,9 @@ def _records(values: Iterator[tuple[int, Any]], file: str, bad: BadRows) -> Iter
         cells: dict[str, str | None] = {}
         try:
             _flatten(value, "", cells, 0)
-            "".join(filter(None, itertools.chain(cells, cells.values()))).encode()
+            _require_whole_characters(cells)
         except RecursionError:
-            bad.report(file, number, f"a record may nest {MAX_DEPTH} levels deep at most")
+            bad.report(file, number, _TOO_DEEP)
         except UnicodeError:
             bad.report(file, number, "a \\u escape here is half of a character")
         else:
@@ -115,10 +133,11 @@ def _records(values: Iterator[tuple[int, Any]], file: str, bad: BadRows) -> Iter
 
 
 def batches_of(records: Iterator[tuple[int, dict[str, Any]]], file: str) -> Iterator[Rows]:
-    """Each batch has the columns of those before it."""
-    names: dict[str, Any] = {}
+    """Turns (line number, cells by column) into rows. Each batch has all the columns of those before it."""
+    names: dict[str, Any] = {}  # only its keys count, in the order in which they appeared
     while True:
-        lines, batch = [], []
+        lines = []
+        batch = []
         for line, cells in records:
             names.update(cells)
             if len(names) > MAX_COLUMNS:
@@ -129,15 +148,20 @@ def batches_of(records: Iterator[tuple[int, dict[str, Any]]], file: str) -> Iter
                 break
         if not batch:
             return
-        table = pa.table({name: pa.array([cells.get(name) for cells in batch], pa.string()) for name in names})
-        yield Rows(table, file, np.array(lines, np.int64))
+        columns = {}
+        for name in names:
+            columns[name] = pa.array([cells.get(name) for cells in batch], pa.string())
+        yield Rows(pa.table(columns), file, np.array(lines, np.int64))
 
 
 def read_json(file: InputFile, options: ReadOptions, bad: BadRows) -> Iterator[Rows]:
-    if re.match(r"\{[ \t]*[\r\n]", file.opening()):
+    opening = file.opening()
+    if re.match(r"\{[ \t]*[\r\n]", opening):  # one object that is spread over several lines
         raise InputError(f"{file.shown}: expected an object on each line, or one array of objects")
-    if file.opening().startswith("["):
-        values, shown = array_items(file, options), f"{file.shown}, item "
+    if opening.startswith("["):
+        values = array_items(file, options)
+        shown = f"{file.shown}, item "
     else:
-        values, shown = _line_values(file, options, bad), file.shown
+        values = _line_values(file, options, bad)
+        shown = file.shown
     return batches_of(_records(values, shown, bad), shown)

@@ -27,13 +27,30 @@ Column = Any
 
 
 def place(file: str, line: int) -> str:
-    """A file without lines is shown with a last word such as ', row '."""
-    return f"{file}{line}" if file.endswith(" ") else f"{file}:{line}"
+    """Where a row is: `v.csv:3`, or `v.parquet, row 3`.
+
+    A file that has no lines is passed with its last word and a space, as in `"v.parquet, row "`.
+    """
+    if file.endswith(" "):
+        return f"{file}{line}"
+    return f"{file}:{line}"
 
 
 def name_of(file: str) -> str:
-    """Without that word."""
-    return file.rpartition(", ")[0] if file.endswith(" ") else file
+    """The file's name alone: `"v.parquet, row "` gives `v.parquet`."""
+    if file.endswith(" "):
+        return file.rpartition(", ")[0]
+    return file
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    return not "".join(cells).strip()
+
+
+def with_width(cells: list[str], width: int) -> list[str]:
+    """Cuts a row that is too long, and fills up one that is too short."""
+    missing = width - len(cells)
+    return cells[:width] + [""] * missing
 
 
 class BadRows:
@@ -45,8 +62,8 @@ class BadRows:
         self._any_ragged = False
         self.count = 0
 
-    def report(self, file: str, line: int, cause: str, is_ragged: bool = False) -> bool:
-        """Whether the row stays. Only a ragged one can."""
+    def report(self, file: str, line: int, cause: str, *, is_ragged: bool = False) -> bool:
+        """Notes a bad row, and returns whether it stays. Only a ragged one, with too few or too many cells, can."""
         self.count += 1
         self._any_ragged |= is_ragged
         stays = is_ragged and self._policy == "keep"
@@ -60,10 +77,10 @@ class BadRows:
 
     def _stop(self, *notes: str) -> None:
         advice = "--bad-rows skip leaves such rows out"
-        advice += ", and --bad-rows keep fills up short rows and cuts long ones" * self._any_ragged
-        raise InputError(
-            *(f"{place(file, line)}: {cause}" for file, line, cause in sorted(self._found)), *notes, advice
-        )
+        if self._any_ragged:
+            advice += ", and --bad-rows keep fills up short rows and cuts long ones"
+        problems = [f"{place(file, line)}: {cause}" for file, line, cause in sorted(self._found)]
+        raise InputError(*problems, *notes, advice)
 
     def finish(self) -> None:
         if self._found:
@@ -74,12 +91,15 @@ class BadRows:
 
 @dataclass(frozen=True)
 class Rows:
+    """A batch of one file's rows, and the line number of each."""
+
     table: pa.Table
     file: str
     lines: NDArray[np.int64]
 
     @classmethod
     def of_cells(cls, names: Sequence[str], cells: Sequence[Sequence[Any]], file: str, lines: Sequence[int]) -> Rows:
+        """From rows of text. An empty cell becomes null."""
         columns = zip(*cells, strict=True) if cells else [()] * len(names)
         table = pa.table([without(pa.array(column, pa.string()), [""]) for column in columns], list(names))
         return cls(table, file, np.array(lines, np.int64))
@@ -92,18 +112,23 @@ class Rows:
         return name_of(self.file)
 
     def having(self, table: pa.Table) -> Rows:
+        """The same rows with other columns."""
         return replace(self, table=table)
 
-    def where(self, is_wanted: NDArray[np.bool_]) -> Rows:
-        return self if is_wanted.all() else Rows(self.table.filter(is_wanted), self.file, self.lines[is_wanted])
+    def where(self, mask: NDArray[np.bool_]) -> Rows:
+        if mask.all():
+            return self
+        return Rows(self.table.filter(mask), self.file, self.lines[mask])
 
     def rejecting(self, is_bad: NDArray[np.bool_], cause: str | Callable[[int], str], bad: BadRows) -> Rows:
-        """Without the bad rows, each of which is reported with the cause, or the cause for its index."""
+        """Reports the bad rows, and gives the others. `cause` is a text, or a function of a row's index."""
         for index in np.flatnonzero(is_bad):
-            bad.report(self.file, int(self.lines[index]), cause if isinstance(cause, str) else cause(int(index)))
+            text = cause if isinstance(cause, str) else cause(int(index))
+            bad.report(self.file, int(self.lines[index]), text)
         return self.where(~is_bad)
 
     def requiring(self, names: Iterable[str], bad: BadRows) -> Rows:
+        """Rejects the rows that lack a value in one of these columns."""
         lacking = {name: is_null(self.table[name]) for name in names if self.table[name].null_count}
         if not lacking:
             return self
@@ -115,7 +140,7 @@ class Rows:
 
 
 def flags(column: Column) -> NDArray[np.bool_]:
-    """Null counts as false."""
+    """A column of booleans as a NumPy array. Null counts as false."""
     return np.asarray(pc.fill_null(column, False), dtype=np.bool_)
 
 
@@ -124,7 +149,7 @@ def is_null(column: Column) -> NDArray[np.bool_]:
 
 
 def without(column: Column, texts: Sequence[str]) -> Column:
-    """These texts become null."""
+    """The column with null in place of these texts."""
     if not texts or not pa.types.is_string(column.type):
         return column
     return pc.if_else(pc.is_in(column, pa.array(texts, pa.string())), None, column)
@@ -136,7 +161,9 @@ def as_text(column: Column) -> Column:
     elif pa.types.is_floating(column.type):
         # Tables that went through pandas hold NaN for null, and 7.0 for 7.
         column = pc.if_else(pc.is_nan(column), None, column)
-        if pc.all(pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 2.0**53))).as_py():
+        is_whole = pc.equal(pc.floor(column), column)
+        is_exact = pc.less(pc.abs(column), 2.0**53)
+        if pc.all(pc.and_(is_whole, is_exact)).as_py():
             column = column.cast(pa.int64())
     return column.cast(pa.string())
 

@@ -1,9 +1,9 @@
-"""Reads a table in any of its formats. There is a batch, if only an empty one, wherever there is a header."""
+"""Reads a table in any of its formats: Parquet here, and CSV, JSON and Excel through their own readers."""
 
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 import numpy as np
@@ -49,50 +49,80 @@ def _parquet(file: InputFile) -> Iterator[pq.ParquetFile]:
             raise InputError(f"{file.shown}: the file is cut short, or is not Parquet") from None
 
 
+def _null_counts(metadata: pq.FileMetaData) -> Counter[str]:
+    """By column, as far as the file's statistics tell."""
+    nulls: Counter[str] = Counter()
+    for group_number in range(metadata.num_row_groups):
+        group = metadata.row_group(group_number)
+        for column_number in range(group.num_columns):
+            column = group.column(column_number)
+            if column.statistics is not None:
+                nulls[column.path_in_schema] += column.statistics.null_count or 0
+    return nulls
+
+
 def stored_types(file: InputFile) -> dict[str, pa.DataType]:
     """The types that `read_parquet` would give, of the columns that may hold a value."""
     with _parquet(file) as parquet:
-        metadata, empty = parquet.metadata, parquet.schema_arrow.empty_table()
-        nulls: Counter[str] = Counter()
-        for group in map(metadata.row_group, range(metadata.num_row_groups)):
-            for column in map(group.column, range(group.num_columns)):
-                nulls[column.path_in_schema] += (column.statistics and column.statistics.null_count) or 0
-        filled = (field for field in empty.schema if nulls[field.name] < metadata.num_rows and field.type != pa.null())
-        return {field.name: _plain(empty[field.name]).type for field in filled}
+        nulls = _null_counts(parquet.metadata)
+        empty = parquet.schema_arrow.empty_table()
+        types = {}
+        for field in empty.schema:
+            if field.type != pa.null() and nulls[field.name] < parquet.metadata.num_rows:
+                types[field.name] = _plain(empty[field.name]).type
+        return types
+
+
+def _parquet_batches(parquet: pq.ParquetFile) -> Iterable[pa.RecordBatch | pa.Table]:
+    metadata = parquet.metadata
+    if not metadata.num_rows:
+        return [parquet.schema_arrow.empty_table()]
+    size = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
+    rows_that_fit = _PARQUET_BATCH_BYTES * metadata.num_rows // (size + 1)
+    batches: Iterable[pa.RecordBatch] = parquet.iter_batches(min(max(rows_that_fit, 100), 1 << 16))
+    return batches
 
 
 def read_parquet(file: InputFile) -> Iterator[Rows]:
     with _parquet(file) as parquet:
-        schema, metadata, first = parquet.schema_arrow, parquet.metadata, 1
-        refuse_repeats(schema.names, file.shown)
-        names = [name for name in schema.names if not name.startswith("__index_level_")]
-        size = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
-        batch_rows = min(max(_PARQUET_BATCH_BYTES * metadata.num_rows // (size + 1), 100), 1 << 16)
-        for batch in parquet.iter_batches(batch_rows) if metadata.num_rows else [schema.empty_table()]:
+        stored_names = parquet.schema_arrow.names
+        refuse_repeats(stored_names, file.shown)
+        names = [name for name in stored_names if not name.startswith("__index_level_")]  # pandas' row numbers
+        first_row = 1
+        for batch in _parquet_batches(parquet):
             table = pa.table({name: _plain(batch[name]) for name in names})
-            yield Rows(table, f"{file.shown}, row ", first + np.arange(len(batch)))
-            first += len(batch)
+            yield Rows(table, f"{file.shown}, row ", first_row + np.arange(len(batch)))
+            first_row += len(batch)
+
+
+def _batches(
+    file: InputFile, format_: str, wanted: Collection[str], options: ReadOptions, bad: BadRows
+) -> Iterator[Rows]:
+    # The libraries for JSON and Excel are imported only for such a file, which saves other runs their start-up time.
+    if format_ == "parquet":
+        return read_parquet(file)
+    if format_ == "json":
+        from tgfd_spark.formats.records import read_json
+
+        return read_json(file, options, bad)
+    if format_ == "excel":
+        from tgfd_spark.formats.workbooks import read_sheet
+
+        return read_sheet(file, wanted, bad)
+    return read_delimited(file, wanted, options, bad)
 
 
 def read_table(
     file: InputFile, format_: str, wanted: Collection[str], options: ReadOptions, bad: BadRows
 ) -> Iterator[Rows]:
-    """`wanted` names the columns by which a header is known."""
-    if format_ == "parquet":
-        batches = read_parquet(file)
-    elif format_ == "json":
-        from tgfd_spark.formats.records import read_json
+    """A file's rows, with `--absent` and `--decimal-comma` applied. A file with only a header gives an empty batch.
 
-        batches = read_json(file, options, bad)
-    elif format_ == "excel":
-        from tgfd_spark.formats.workbooks import read_sheet
-
-        batches = read_sheet(file, wanted, bad)
-    else:
-        batches = read_delimited(file, wanted, options, bad)
-    for number, rows in enumerate(batches):
+    `wanted` names the columns by which a header is known.
+    """
+    for number, rows in enumerate(_batches(file, format_, wanted, options, bad)):
         columns = [without(column, options.absent) for column in rows.table.columns]
-        rows = rows.having(with_decimal_points(pa.table(columns, rows.table.column_names), options.decimal_comma))
+        table = pa.table(columns, rows.table.column_names)
+        rows = rows.having(with_decimal_points(table, options.decimal_comma))
         if number == 0:
             warn_of_decimal_commas(rows)
         yield rows

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, time
 from typing import Any
@@ -14,10 +14,10 @@ import openpyxl  # type: ignore[import-untyped]
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.formats.files import InputFile
-from tgfd_spark.formats.headers import HEADER_WITHIN_ROWS, header_fit, named
-from tgfd_spark.formats.rows import BATCH_ROWS, BadRows, Rows
+from tgfd_spark.formats.headers import HEADER_WITHIN_ROWS, column_name, header_fit, named
+from tgfd_spark.formats.rows import BATCH_ROWS, BadRows, Rows, is_blank, with_width
 
-_Row = tuple[int, list[str]]
+_NumberedRow = tuple[int, list[str]]
 
 
 @contextmanager
@@ -45,19 +45,25 @@ def sheet_names(file: InputFile) -> list[str]:
 
 def _text(cell: Any) -> str:
     value = cell.value
-    if value is None or isinstance(value, str):
-        return (value or "").replace("_x000D_", "")
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value.replace("_x000D_", "")  # how Excel stores a carriage return
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime) and value.time() == time():
         return value.date().isoformat()
     if isinstance(value, int | float) and float(value).is_integer():
-        # The format 000 is how a sheet shows 007.
-        return str(int(value)).zfill(len(cell.number_format) if re.fullmatch("0+", cell.number_format) else 0)
-    return f"{value:.15g}" if isinstance(value, float) else str(value)
+        digits = str(int(value))
+        if re.fullmatch("0+", cell.number_format):  # the format 000 is how a sheet shows 007
+            return digits.zfill(len(cell.number_format))
+        return digits
+    if isinstance(value, float):
+        return f"{value:.15g}"  # Excel shows 15 digits
+    return str(value)
 
 
-def _filled_rows(file: InputFile) -> Iterator[_Row]:
+def _filled_rows(file: InputFile) -> Iterator[_NumberedRow]:
     with _workbook(file) as book:
         sheet = book[file.sheet]
         sheet.reset_dimensions()  # some programs store a wrong size, which would cut the rows short
@@ -67,7 +73,9 @@ def _filled_rows(file: InputFile) -> Iterator[_Row]:
                 batch = [(number, list(map(_text, cells))) for number, cells in itertools.islice(rows, 1000)]
             if not batch:
                 return
-            yield from (row for row in batch if "".join(row[1]).strip())
+            for number, cells in batch:
+                if not is_blank(cells):
+                    yield number, cells
 
 
 def sheet_fit(file: InputFile, wanted: Collection[str]) -> int:
@@ -76,23 +84,32 @@ def sheet_fit(file: InputFile, wanted: Collection[str]) -> int:
     return max((header_fit(cells, wanted) for _, cells in top), default=-1)
 
 
+def _batches(rows: Iterable[_NumberedRow], names: list[str], shown: str, bad: BadRows) -> Iterator[Rows]:
+    """The last batch may be empty."""
+    batch = []
+    numbers = []
+    for number, cells in rows:
+        if not is_blank(cells[len(names) :]):
+            is_kept = bad.report(shown, number, "a cell stands to the right of the header", is_ragged=True)
+            if not is_kept:
+                continue
+        batch.append(with_width(cells, len(names)))
+        numbers.append(number)
+        if len(batch) == BATCH_ROWS:
+            yield Rows.of_cells(names, batch, shown, numbers)
+            batch = []
+            numbers = []
+    yield Rows.of_cells(names, batch, shown, numbers)
+
+
 def read_sheet(file: InputFile, wanted: Collection[str], bad: BadRows) -> Iterator[Rows]:
-    rows, shown = _filled_rows(file), f"{file.shown}, row "
+    rows = _filled_rows(file)
     top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
     if not top:
         raise InputError(f"{file.shown}: the sheet is empty")
-    at = max(range(len(top)), key=lambda index: header_fit(top[index][1], wanted))
-    names = [" ".join(name.strip().split("\n")) for name in top[at][1]]
-    cause = "a cell stands to the right of the header"
-
-    def batches() -> Iterator[Rows]:
-        below = (
-            (number, (cells + [""] * len(names))[: len(names)])
-            for number, cells in itertools.chain(top[at + 1 :], rows)
-            if not "".join(cells[len(names) :]).strip() or bad.report(shown, number, cause, is_ragged=True)
-        )
-        while batch := list(itertools.islice(below, BATCH_ROWS)):
-            yield Rows.of_cells(names, [cells for _, cells in batch], shown, [number for number, _ in batch])
-        yield Rows.of_cells(names, [], shown, [])
-
-    return named(batches(), names, file.shown)
+    fits = [header_fit(cells, wanted) for _, cells in top]
+    header_index = fits.index(max(fits))
+    _, header = top[header_index]
+    names = [column_name(cell) for cell in header]
+    below_header = itertools.chain(top[header_index + 1 :], rows)
+    return named(_batches(below_header, names, f"{file.shown}, row ", bad), names, file.shown)
