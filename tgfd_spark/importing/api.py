@@ -10,8 +10,8 @@ from collections.abc import Iterable
 
 from tgfd_spark.errors import InputError, Problem, RuleError
 from tgfd_spark.importing.authors import opens_a_rule, read_authors
+from tgfd_spark.importing.building import Found, Line
 from tgfd_spark.importing.desbordante import opens_a_graph, read_desbordante
-from tgfd_spark.importing.drafts import Found, Line
 from tgfd_spark.rules.comments import dump_rules_with_comments
 from tgfd_spark.rules.loading import local_rule_text
 from tgfd_spark.rules.rule import Rule, Rules

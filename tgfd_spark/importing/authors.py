@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 
 from tgfd_spark.errors import RuleError, suggest
-from tgfd_spark.importing.drafts import Found, Line, pattern_of, rule_of, term_of
+from tgfd_spark.importing.building import Found, Line, pattern_of, rule_of, term_of
 from tgfd_spark.rules.literals import Compare, Constant, Has, Literal, OneOf, Same, Term
 from tgfd_spark.rules.pattern import Link
 from tgfd_spark.rules.rule import Rule

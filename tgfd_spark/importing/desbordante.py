@@ -13,7 +13,7 @@ from typing import Any
 from lark import Lark, UnexpectedInput
 
 from tgfd_spark.errors import RuleError, suggest
-from tgfd_spark.importing.drafts import Found, Line, pattern_of, rule_of, term_of
+from tgfd_spark.importing.building import Found, Line, pattern_of, rule_of, term_of
 from tgfd_spark.planning.constants import NUMBER
 from tgfd_spark.rules.literals import Compare, Constant, Term
 from tgfd_spark.rules.pattern import Link
