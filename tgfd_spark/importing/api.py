@@ -1,14 +1,13 @@
-"""The public function for importing rules."""
+"""Imports rule files: tells their formats apart, and gathers their rules, problems and notes."""
 
 from __future__ import annotations
 
-import itertools
 import logging
 import os
 import re
 from collections.abc import Iterable
 
-from tgfd_spark.errors import InputError, Problem, RuleError
+from tgfd_spark.errors import InputError, RuleError
 from tgfd_spark.importing.authors import opens_a_rule, read_authors
 from tgfd_spark.importing.building import Found, Line
 from tgfd_spark.importing.desbordante import opens_a_graph, read_desbordante
@@ -36,11 +35,11 @@ class Imported(Rules):
     __repr__ = __str__
 
 
-def _read(path: str, keep_case: bool, found: Found) -> None:
+def _read_file(path: str, found: Found, *, keep_case: bool) -> None:
     texts = re.split(r"\r\n?|\n", local_rule_text(path))
     lines = [Line(path, number, text) for number, text in enumerate(texts, 1)]
     if any(map(opens_a_rule, lines)):
-        read_authors(lines, keep_case, found)
+        read_authors(lines, found, keep_case=keep_case)
     elif any(map(opens_a_graph, lines)):
         read_desbordante(lines, found)
     elif "rules:" in map(str.strip, texts):
@@ -52,15 +51,19 @@ def _read(path: str, keep_case: bool, found: Found) -> None:
         )
 
 
-def _named_apart(rules: Iterable[Rule], notes: list[str]) -> Iterable[Rule]:
+def _with_unique_names(rules: Iterable[Rule], notes: list[str]) -> list[Rule]:
+    """Keeps one of equal rules, and numbers different rules that share a name: `books`, `books_2`."""
     named: dict[str, Rule] = {}
     for rule in dict.fromkeys(rules):
-        names = itertools.chain([rule.name], (f"{rule.name}_{number}" for number in itertools.count(2)))
-        name = next(name for name in names if name not in named)
+        name = rule.name
+        number = 1
+        while name in named:
+            number += 1
+            name = f"{rule.name}_{number}"
         if name != rule.name:
             notes.append(f"two different rules are named {rule.name!r}; the later is now {name!r}")
         named[name] = Rule(name, match=rule.match, within=rule.within, if_=rule.if_, then=rule.then)
-    return named.values()
+    return list(named.values())
 
 
 def import_rules(files: _Path | Iterable[_Path], *, keep_case: bool = False, skip_bad: bool = False) -> Imported:
@@ -68,19 +71,23 @@ def import_rules(files: _Path | Iterable[_Path], *, keep_case: bool = False, ski
 
     `keep_case` leaves the authors' rules as written, not in lower case. `skip_bad` notes problems, and takes the rest.
     """
+    paths = [files] if isinstance(files, str | os.PathLike) else files
     found = Found()
-    for path in [files] if isinstance(files, str | os.PathLike) else files:
+    for path in paths:
         try:
-            _read(os.fspath(path), keep_case, found)
+            _read_file(os.fspath(path), found, keep_case=keep_case)
         except InputError as error:
             found.problems += error.problems
+    if not found.rules and not found.problems:
+        raise RuleError("expected one or more files to import")
     if not found.rules:
-        raise RuleError(*found.problems or [Problem("expected one or more files to import")])
+        raise RuleError(*found.problems)
     if found.problems and not skip_bad:
         count = len(set(found.rules))
         raise RuleError(*found.problems, f"--skip-bad (skip_bad=True in Python) imports the {count} other rule(s)")
-    notes = [*(f"left out: {str(problem).splitlines()[0]}" for problem in found.problems), *found.notes]
-    rules = _named_apart(found.rules, notes)
+    notes = [f"left out: {str(problem).splitlines()[0]}" for problem in found.problems]
+    notes += found.notes
+    rules = _with_unique_names(found.rules, notes)
     for note in notes:
         logger.warning("%s", note)
     return Imported(rules, list(dict.fromkeys(found.differences)), notes)

@@ -1,4 +1,11 @@
-"""Reads the rule files of the TGFD paper's authors: lines of fields between `#`, each rule opened by `tgfd#NAME`."""
+"""Reads the rule files of the TGFD paper's authors. A line is fields between `#`, and `tgfd#NAME` opens a rule:
+
+tgfd#Books
+vertex#b#Book
+literal#x#Book$isbn$Book$isbn      (x is `if`)
+literal#y#Book$title$Book$title    (y is `then`)
+delta#1#30#1                       (`within`, in days)
+"""
 
 from __future__ import annotations
 
@@ -7,7 +14,7 @@ from collections.abc import Sequence
 
 from tgfd_spark.errors import RuleError, suggest
 from tgfd_spark.importing.building import Found, Line, pattern_of, rule_of, term_of
-from tgfd_spark.rules.literals import Compare, Constant, Has, Literal, OneOf, Same, Term
+from tgfd_spark.rules.literals import Compare, Constant, Has, Literal, OneOf, Same, Term, terms_of
 from tgfd_spark.rules.pattern import Link
 from tgfd_spark.rules.rule import Rule
 
@@ -27,41 +34,77 @@ _DIFFERENCES = [
     "a literal is about the pattern's vertices of its type here; there also about others that carry that type too",
     "a pair within one snapshot counts once here, and twice there",
 ]
+_CONSTANT_DIFFERENCES = {
+    "x": "a match that lacks this attribute takes no part here; the authors' program keeps it",
+    "y": "two matches that both lack this value violate the rule here; the authors' program lets them pass",
+}
 
 
 def _fields(line: Line) -> list[str]:
     return [field.strip() for field in line.text.strip().rstrip("#").split("#")]
 
 
+def _keyword(line: Line) -> str:
+    return _fields(line)[0].lower()
+
+
 def opens_a_rule(line: Line) -> bool:
-    return "#" in line.text and _fields(line)[0].lower() == "tgfd"
+    return "#" in line.text and _keyword(line) == "tgfd"
 
 
 def _term(variable: str, attribute: str) -> Term:
-    return Term(variable, "id") if attribute.lower() == "uri" else term_of(variable, attribute, ("t", "id", "label"))
+    if attribute.lower() == "uri":
+        return Term(variable, "id")
+    return term_of(variable, attribute, reserved=("t", "id", "label"))
 
 
-class _Draft:
-    def __init__(self, lines: Sequence[Line], keep_case: bool) -> None:
+def _refuse_template(lines: Sequence[Line]) -> None:
+    for line in lines:
+        placeholder = re.search(r"\{\w+\}", line.text)
+        if placeholder:
+            raise line.error(f"this is a template, not a rule: {placeholder[0]} is not filled in", placeholder.start())
+
+
+class _RuleReader:
+    """Reads the lines of one rule."""
+
+    def __init__(self, lines: Sequence[Line], *, keep_case: bool) -> None:
         self.notes: list[str] = []
-        self._start, self._keep_case = lines[0], keep_case
+        self._start = lines[0]
+        self._keep_case = keep_case
         self._name = ""
         self._within: str | None = None
         self._labels: dict[str, str | None] = {}
         self._edges: list[tuple[str, Link, str]] = []
-        self._demands: list[Literal] = []
+        self._vertex_conditions: list[Literal] = []
         self._sides: dict[str, list[Literal]] = {"x": [], "y": []}
-        for line in lines:
-            if placeholder := re.search(r"\{\w+\}", line.text):
-                message = f"this is a template, not a rule: {placeholder[0]} is not filled in"
-                raise line.error(message, placeholder.start())
-        # A literal names a type, and so needs all the vertices.
-        for line in sorted(lines, key=lambda line: _fields(line)[0].lower() == "literal"):
+        _refuse_template(lines)
+        # Literals come last: each names a type, and so needs all the vertices.
+        for line in sorted(lines, key=lambda line: _keyword(line) == "literal"):
             self._read(line)
 
+    def rule(self) -> Rule:
+        if_ = self._sides["x"]
+        then = self._sides["y"]
+        for part, keyword in ((self._labels, "vertex"), (then, "literal#y"), (self._within, "delta")):
+            if not part:
+                raise self._start.error(f"rule {self._name!r} has no {keyword} line")
+        if set(then) <= set(if_):
+            self._note(self._start, f"rule {self._name!r} cannot fail: each y literal is also an x literal")
+        # What `if` compares must be present anyway.
+        implied = {Has(term) for term in terms_of(if_)}
+        conditions = [condition for condition in self._vertex_conditions if condition not in implied]
+        pattern = pattern_of(self._labels, self._edges)
+        return rule_of(self._name, self._start, pattern, self._within, if_ + conditions, then)
+
+    def _note(self, line: Line, message: str) -> None:
+        self.notes.append(line.note(message))
+
     def _read(self, line: Line) -> None:
-        keyword, *fields = (field if self._keep_case else field.lower() for field in _fields(line))
-        keyword = keyword.lower()
+        keyword = _keyword(line)
+        fields = _fields(line)[1:]
+        if not self._keep_case:
+            fields = [field.lower() for field in fields]
         match keyword, fields:
             case "tgfd", [name] if name:
                 self._name = name
@@ -70,7 +113,7 @@ class _Draft:
             case "edge", [src, dst, label] if all(fields):
                 self._edge(line, src.lower(), dst.lower(), label)
             case "literal", [side, body] if side.lower() in self._sides:
-                self._literal(line, side.lower(), [part.strip() for part in body.split("$")])
+                self._literal(line, side.lower(), body)
             case "delta", [_, _, _] if all(re.fullmatch("[0-9]{1,9}", field) for field in fields):
                 self._delta(line, *map(int, fields))
             case "diameter", _:
@@ -79,7 +122,7 @@ class _Draft:
                 raise line.error(f"expected {_FORMS[keyword]}")
             case _ if keyword and not keyword.startswith("//"):
                 hint = suggest(keyword, _FORMS) if fields else ""
-                self.notes.append(line.note(f"this line is passed over, as in the authors' program{hint}"))
+                self._note(line, f"this line is passed over, as in the authors' program{hint}")
 
     def _vertex(self, line: Line, name: str, label: str, attributes: Sequence[str]) -> None:
         if "$" in label:
@@ -87,53 +130,58 @@ class _Draft:
         if name in self._labels:
             raise line.error(f"vertex {name!r} is declared twice")
         self._labels[name] = None if label == "_" else label
-        for attribute, *values in (attribute.split("$") for attribute in attributes):
-            if not all([attribute, *values]):
+        for field in attributes:
+            attribute, *values = field.split("$")
+            if not attribute or not all(values):
                 raise line.error("expected an attribute as NAME, NAME$value or NAME$value$value...")
-            term, constants = _term(name, attribute), tuple(map(Constant, values))
-            if values:
-                self._demands.append(OneOf(term, constants) if values[1:] else Compare(term, "=", constants[0]))
+            term = _term(name, attribute)
+            if len(values) > 1:
+                self._vertex_conditions.append(OneOf(term, tuple(map(Constant, values))))
+            elif values:
+                self._vertex_conditions.append(Compare(term, "=", Constant(values[0])))
             elif term.attribute != "id":
-                self._demands.append(Has(term))
+                self._vertex_conditions.append(Has(term))
 
     def _edge(self, line: Line, src: str, dst: str, label: str) -> None:
         for end in (src, dst):
             if end not in self._labels:
                 raise line.error(f"no earlier line declares the vertex {end!r}{suggest(end, self._labels)}")
-        self._edges.append((src, Link(None, None if label == "*" else label, "->"), dst))
+        link = Link(name=None, label=None if label == "*" else label, direction="->")
+        self._edges.append((src, link, dst))
 
     def _terms(self, line: Line, label: str, attribute: str) -> list[Term]:
+        """The attribute of each vertex that has this label."""
         names = [name for name, own in self._labels.items() if (own or "").lower() == label.lower()]
         if not names:
             hint = suggest(label, filter(None, self._labels.values()))
-            raise line.error(
-                f"no vertex of the pattern has the type {label!r}{hint}", line.text.rstrip("# ").rindex("#") + 1
-            )
-        if names[1:]:
-            self.notes.append(
-                line.note(f"{', '.join(names)} all have the type {label!r}, so the literal is about each")
-            )
+            last_field = line.text.rstrip("# ").rindex("#") + 1
+            raise line.error(f"no vertex of the pattern has the type {label!r}{hint}", last_field)
+        if len(names) > 1:
+            self._note(line, f"{', '.join(names)} all have the type {label!r}, so the literal is about each")
         return [_term(name, attribute) for name in names]
 
-    def _literal(self, line: Line, side: str, parts: Sequence[str]) -> None:
+    def _literal(self, line: Line, side: str, body: str) -> None:
+        """The body is `TYPE$attribute$value`, or two halves: `TYPE$attribute$TYPE$attribute`."""
+        parts = [part.strip() for part in body.split("$")]
         if len(parts) not in (3, 4) or not all(parts):
             raise line.error(f"expected {_FORMS['literal']}")
-        terms = self._terms(line, *parts[:2])
-        if len(parts) == 3:
-            self._sides[side] += [Compare(term, "=", Constant(parts[2])) for term in terms]
-            differences = {
-                "x": "a match that lacks this attribute takes no part here; the authors' program keeps it",
-                "y": "two matches that both lack this value violate the rule here; the authors' program lets them pass",
-            }
-            self.notes.append(line.note(differences[side]))
+        label, attribute, *rest = parts
+        terms = self._terms(line, label, attribute)
+        if len(rest) == 1:
+            self._sides[side] += [Compare(term, "=", Constant(rest[0])) for term in terms]
+            self._note(line, _CONSTANT_DIFFERENCES[side])
             return
-        if [part.lower() for part in parts[:2]] != [part.lower() for part in parts[2:]]:
-            terms += self._terms(line, *parts[2:]) if side == "x" else []
-            reading = "both halves must agree" if side == "x" else "only the first half must agree"
-            message = (
-                f"as in the authors' program, {reading} between the matches; to compare the halves, use other(...)"
+        second_label, second_attribute = rest
+        if label.lower() != second_label.lower() or attribute.lower() != second_attribute.lower():
+            if side == "x":
+                terms += self._terms(line, second_label, second_attribute)
+                meaning = "both halves must agree"
+            else:
+                meaning = "only the first half must agree"
+            self._note(
+                line,
+                f"as in the authors' program, {meaning} between the matches; to compare the halves, use other(...)",
             )
-            self.notes.append(line.note(message))
         self._sides[side] += map(Same, terms)
 
     def _delta(self, line: Line, shortest: int, longest: int, step: int) -> None:
@@ -143,44 +191,32 @@ class _Draft:
             raise line.error(f"the window starts after it ends: {shortest} > {longest}")
         self._within = f"{shortest}..{longest} days"
         if step > max(longest, 1):
-            self.notes.append(
-                line.note(f"the step exceeds the window {self._within}; was {longest}..{step} days meant?")
-            )
+            self._note(line, f"the step exceeds the window {self._within}; was {longest}..{step} days meant?")
         elif step > 1:
-            message = (
-                f"every snapshot counts here; the authors' program passes over a match seen again within {step} days"
+            self._note(
+                line,
+                f"every snapshot counts here; the authors' program passes over a match seen again within {step} days",
             )
-            self.notes.append(line.note(message))
-
-    def rule(self) -> Rule:
-        if_, then = self._sides.values()
-        for part, what in ((self._labels, "vertex"), (then, "literal#y"), (self._within, "delta")):
-            if not part:
-                raise self._start.error(f"rule {self._name!r} has no {what} line")
-        if set(then) <= set(if_):
-            self.notes.append(self._start.note(f"rule {self._name!r} cannot fail: each y literal is also an x literal"))
-        compared = {term for literal in if_ for term in literal.terms}
-        demands = [each for each in self._demands if not (isinstance(each, Has) and each.term in compared)]
-        return rule_of(
-            self._name, self._start, pattern_of(self._labels, self._edges), self._within, if_ + demands, then
-        )
 
 
-def read_authors(lines: Sequence[Line], keep_case: bool, found: Found) -> None:
+def read_authors(lines: Sequence[Line], found: Found, *, keep_case: bool) -> None:
+    """Adds to `found` the rules of a file that has at least one `tgfd#` line."""
     starts = [index for index, line in enumerate(lines) if opens_a_rule(line)]
+    ends = [*starts[1:], len(lines)]
     for line in lines[: starts[0]]:
-        if "#" in line.text and _fields(line)[0].lower() in _FORMS:
+        if "#" in line.text and _keyword(line) in _FORMS:
             found.problems += line.error("this line belongs to no rule; a rule starts with tgfd#NAME").problems
-    for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
+    for start, end in zip(starts, ends, strict=True):
         try:
-            draft = _Draft(lines[start:end], keep_case)
-            found.rules.append(draft.rule())
-            found.notes += draft.notes
+            reader = _RuleReader(lines[start:end], keep_case=keep_case)
+            found.rules.append(reader.rule())
+            found.notes += reader.notes
         except RuleError as error:
             found.problems += error.problems
-    case = (
-        "names and values are case-sensitive here; there all are put in lower case"
-        if keep_case
-        else "the rules are in lower case, as that program reads them; tgfd ingest --authors-names makes such a graph"
-    )
-    found.differences += ["Compared with the authors' program:", *(f"- {text}" for text in (case, *_DIFFERENCES))]
+
+    if keep_case:
+        case = "names and values are case-sensitive here; there all are put in lower case"
+    else:
+        case = "the rules are in lower case, as that program reads them; tgfd ingest --authors-names makes such a graph"
+    found.differences.append("Compared with the authors' program:")
+    found.differences += [f"- {difference}" for difference in (case, *_DIFFERENCES)]

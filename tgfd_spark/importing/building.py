@@ -13,6 +13,8 @@ from tgfd_spark.rules.rule import Rule
 
 @dataclass(frozen=True)
 class Line:
+    """A line of a file that is being imported. `number` counts from 1."""
+
     file: str
     number: int
     text: str
@@ -35,12 +37,17 @@ class Found:
 
 
 def term_of(variable: str, attribute: str, reserved: Iterable[str]) -> Term:
-    """`tgfd ingest` appends `_` to an attribute that has the name of a column with a role."""
-    return Term(variable, attribute + "_" * (attribute in reserved))
+    """`tgfd ingest` stores an attribute with a reserved name, such as `t`, as `t_`. The rule must read it so."""
+    if attribute in reserved:
+        attribute += "_"
+    return Term(variable, attribute)
 
 
 def pattern_of(labels: Mapping[str, str | None], edges: Iterable[tuple[str, Link, str]]) -> Pattern:
-    """Edges that follow each other make one path, and each label is written once."""
+    """A pattern from its vertices' labels and its edges, each (src, link, dst).
+
+    Edges that follow each other make one path, and each label is written once.
+    """
     unwritten = dict(labels)
     paths: list[Path] = []
 
@@ -48,17 +55,23 @@ def pattern_of(labels: Mapping[str, str | None], edges: Iterable[tuple[str, Link
         return Node(name, unwritten.pop(name, None))
 
     for src, link, dst in edges:
-        path = paths.pop() if paths and paths[-1].nodes[-1].name == src else Path((node(src),), ())
+        continues_last_path = paths and paths[-1].nodes[-1].name == src
+        path = paths.pop() if continues_last_path else Path((node(src),), ())
         paths.append(Path((*path.nodes, node(dst)), (*path.links, link)))
-    return Pattern((*paths, *(Path((node(name),), ()) for name in list(unwritten))))
+    for name in list(unwritten):  # the vertices with no edge
+        paths.append(Path((node(name),), ()))
+    return Pattern(tuple(paths))
+
+
+def _texts(literals: Iterable[Literal]) -> list[str]:
+    return list(dict.fromkeys(map(str, literals)))
 
 
 def rule_of(
     name: str, start: Line, match: Pattern, within: str | None, if_: Sequence[Literal], then: Sequence[Literal]
 ) -> Rule:
-    """By way of text, so that the rule passes every check that its printed form will meet."""
+    """Builds the rule from the text of its parts, so that it passes every check that its printed form will meet."""
     try:
-        literals = [list(dict.fromkeys(map(str, side))) for side in (if_, then)]
-        return Rule(name, match=str(match), within=within, if_=literals[0], then=literals[1])
+        return Rule(name, match=str(match), within=within, if_=_texts(if_), then=_texts(then))
     except RuleError as error:
         raise start.error(f"rule {name!r}: {error.problems[0].message}") from None
