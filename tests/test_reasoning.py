@@ -179,6 +179,7 @@ def test_what_constants_entail_is_true_in_every_type():
     [
         "(q:person)-[e:in]->(r) | 3..4 snapshots | q.id & e.src & e.`a, b` = 'it''s \"x\"' | q.city",
         "(q:person) | 0 | q.id & q.kind = 'x' | q.name",
+        "(q:person) | 0 | q.id & q.`=a` = '=1+1' & q.b = '''=2' & q.c = -3 | q.name",
     ],
 )
 def test_a_saved_counterexample_passes_the_rules_and_fails_the_candidate(text, embedded, tmp_path):
@@ -186,6 +187,15 @@ def test_a_saved_counterexample_passes_the_rules_and_fails_the_candidate(text, e
     graph = tgfd.TemporalGraph.read(embedded, tmp_path)
     result = tgfd.check(graph, [*CHAIN, *tgfd.load_rules(tmp_path / "candidate.yaml")], allow_unknown=True)
     assert [figures(result, index)[0] == "failed" for index in range(5)] == [False] * 4 + [True]
+
+
+def test_a_saved_counterexample_holds_no_formula(tmp_path):
+    candidate = rule("(p)-[e]->(q) | | p.a = '=1+1' & e.`@b` = '+SUM(A1)' | p.c = 1")
+    tgfd.implies([], candidate).counterexample.write(tmp_path)
+    assert ",'=1+1," in (tmp_path / "vertices.csv").read_text()
+    header, row = (tmp_path / "edges.csv").read_text().splitlines()
+    assert ",'@b," in header
+    assert ",'+SUM(A1)," in row
 
 
 def saved(path, rules):

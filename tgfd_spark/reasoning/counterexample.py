@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-import io
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,6 +10,7 @@ from pathlib import Path
 from tgfd_spark.errors import InputError
 from tgfd_spark.rules.literals import Constant
 from tgfd_spark.rules.rule import Rule
+from tgfd_spark.rules.safe_csv import csv_text
 
 Row = dict[str, str | None]
 
@@ -20,14 +19,10 @@ _ROWS_SHOWN = 40
 
 
 def _csv(columns: Sequence[str], rows: Sequence[Row]) -> str:
-    text = io.StringIO()
-    has_returns = any("\r" in (value or "") for row in rows for value in row.values())
-    writer = csv.DictWriter(
-        text, columns, lineterminator="\n", quoting=csv.QUOTE_ALL if has_returns else csv.QUOTE_MINIMAL
-    )
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    cells = []
+    for row in rows:
+        cells.append([row.get(column) for column in columns])
+    return csv_text(columns, cells)
 
 
 @dataclass(frozen=True, repr=False)
