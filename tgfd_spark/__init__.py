@@ -6,9 +6,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tgfd_spark.errors import EngineError, InputError, RuleError, TgfdError
-from tgfd_spark.rules.loading import load_rules
-from tgfd_spark.rules.printing import dump_rules
-from tgfd_spark.rules.rule import Rule
 
 if TYPE_CHECKING:
     from tgfd_spark.api import check, explain, pairs
@@ -20,6 +17,9 @@ if TYPE_CHECKING:
     from tgfd_spark.ingestion.api import ingest, inspect
     from tgfd_spark.reasoning.api import cover, implies, lint
     from tgfd_spark.results.result import Result
+    from tgfd_spark.rules.loading import load_rules
+    from tgfd_spark.rules.printing import dump_rules
+    from tgfd_spark.rules.rule import Rule
 
 __all__ = [
     "EngineError",
@@ -46,19 +46,22 @@ __all__ = [
     "suspects",
 ]
 
-# These load on first use, so that rules can be handled without importing Spark.
+# These load on first use, so that rules can be handled without importing Spark, and Ctrl-C works from the start.
 _LOADED_LATE = {
     "Result": "results.result",
+    "Rule": "rules.rule",
     "TemporalGraph": "graph.temporal_graph",
     "check": "api",
     "cover": "reasoning.api",
     "discover": "discovery.api",
+    "dump_rules": "rules.printing",
     "explain": "api",
     "implies": "reasoning.api",
     "import_rules": "importing.api",
     "ingest": "ingestion.api",
     "inspect": "ingestion.api",
     "lint": "reasoning.api",
+    "load_rules": "rules.loading",
     "pairs": "api",
     "repair": "cleaning.api",
     "session": "engine.sessions",

@@ -109,6 +109,15 @@ class Workspace:
             return [whole.where(f"part = {part}").drop("part") for part in range(count)]
         return self.read_parts(self.write(frame, "part"), frame.drop("part").schema, count)
 
+    def write_arrow(self, schema: pa.Schema, tables: Iterable[pa.Table]) -> str:
+        """To a new folder, which is returned. Only for a workspace whose files this process reaches."""
+        assert isinstance(self._storage, ArrowStorage)
+        folder = self.new_folder()
+        with self._storage.create(join(folder, "rows.parquet")) as file, pq.ParquetWriter(file, schema) as writer:
+            for table in tables:
+                writer.write_table(table)
+        return folder
+
     def import_text(self, names: Sequence[str], tables: Iterable[pa.Table]) -> DataFrame:
         """Hands text columns that this process read over to the engine, a table at a time."""
         runtime, folder = self.runtime, self.new_folder()
@@ -117,9 +126,7 @@ class Workspace:
         if self._storage is None:
             return union_all([runtime.checkpoint(runtime.frame(table)) for table in tables])
         if isinstance(self._storage, ArrowStorage):
-            with self._storage.create(join(folder, "rows.parquet")) as file, pq.ParquetWriter(file, schema) as writer:
-                for table in tables:
-                    writer.write_table(table)
+            folder = self.write_arrow(schema, tables)
         else:
             for table in tables:
                 runtime.frame(table).write.parquet(runtime.write_location(folder), mode="append")
