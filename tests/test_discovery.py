@@ -13,8 +13,8 @@ from tests.helpers import SHARED, csv_graph, needs_shared, write
 from tests.oracle import Spec, brute_force
 from tests.planted import PLANTED, by_days, clinic, essence, write_graph
 from tgfd_spark.cli import main
+from tgfd_spark.discovery.patterns import Shape, grown
 from tgfd_spark.discovery.profiles import EdgeType
-from tgfd_spark.discovery.shapes import Shape, grown
 
 
 def discover(spark, folder, **options):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from tgfd_spark.discovery.shapes import Shape
+from tgfd_spark.discovery.patterns import Shape
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Literal, Same, Term
 from tgfd_spark.rules.window import Window

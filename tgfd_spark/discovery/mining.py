@@ -8,10 +8,10 @@ from dataclasses import replace
 from tgfd_spark.discovery.candidates import Candidate
 from tgfd_spark.discovery.discovered import Discovered
 from tgfd_spark.discovery.folded import FoldedGraph
+from tgfd_spark.discovery.naming import named, rule_of
 from tgfd_spark.discovery.searching import Search
 from tgfd_spark.discovery.settings import Budget, Settings
 from tgfd_spark.discovery.verifying import Verified, Verifier
-from tgfd_spark.discovery.wording import named, rule_of
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, suggest

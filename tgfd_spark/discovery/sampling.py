@@ -14,8 +14,8 @@ from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.discovery.folded import FoldedGraph
+from tgfd_spark.discovery.patterns import Shape
 from tgfd_spark.discovery.profiles import Attribute, Profiles
-from tgfd_spark.discovery.shapes import Shape
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.matching.conditions import condition_column
 from tgfd_spark.rules.literals import Compare, Constant, Term

@@ -7,15 +7,15 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Iterator
 
 from tgfd_spark.discovery.candidates import MAX_IF, Candidate
-from tgfd_spark.discovery.closer_look import confirmed
 from tgfd_spark.discovery.evidence import match_evidence, pair_evidence
 from tgfd_spark.discovery.folded import FoldedGraph
 from tgfd_spark.discovery.match_search import MatchSearch
 from tgfd_spark.discovery.pair_search import If, PairSearch
+from tgfd_spark.discovery.patterns import Shape, grown
 from tgfd_spark.discovery.profiles import EdgeType, edge_types_of, profiles_of
 from tgfd_spark.discovery.sampling import Sample
 from tgfd_spark.discovery.settings import Budget, Settings
-from tgfd_spark.discovery.shapes import Shape, grown
+from tgfd_spark.discovery.significance import confirmed
 from tgfd_spark.discovery.windows import ANY, Ladder
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace

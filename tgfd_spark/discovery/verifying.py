@@ -13,9 +13,9 @@ from pyspark.sql import functions as F
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import detect
 from tgfd_spark.discovery.candidates import Candidate
+from tgfd_spark.discovery.naming import rule_of
 from tgfd_spark.discovery.settings import Budget, Settings
 from tgfd_spark.discovery.windows import ANY
-from tgfd_spark.discovery.wording import rule_of
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.survey import Survey

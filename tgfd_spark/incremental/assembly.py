@@ -15,7 +15,7 @@ from tgfd_spark.detection.findings import Tally
 from tgfd_spark.detection.vacuity import telling_parts, why_no_match, why_no_pair
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import union_all
-from tgfd_spark.incremental.advancing import Progress
+from tgfd_spark.incremental.inc_ted import Progress
 from tgfd_spark.incremental.published import Published
 from tgfd_spark.incremental.schedule import Schedule, Task
 from tgfd_spark.incremental.state import Night, RuleState, Showcase, State

@@ -14,7 +14,7 @@ from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.folding import Fold, grouped, rows_to_fold, unfolded
 from tgfd_spark.graph.timeline import STEP, signed
-from tgfd_spark.incremental.noticing import tables_in
+from tgfd_spark.incremental.changed_snapshots import tables_in
 from tgfd_spark.incremental.state import StoredFold, TableName
 from tgfd_spark.incremental.store import Store
 from tgfd_spark.job import Job

@@ -7,10 +7,10 @@ from contextlib import contextmanager
 
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.incremental.advancing import Advance, Progress
 from tgfd_spark.incremental.assembly import Assembly
+from tgfd_spark.incremental.changed_snapshots import Noticing
 from tgfd_spark.incremental.difference import Difference
-from tgfd_spark.incremental.noticing import Noticing
+from tgfd_spark.incremental.inc_ted import Advance, Progress
 from tgfd_spark.incremental.published import Published
 from tgfd_spark.incremental.schedule import Schedule, Task
 from tgfd_spark.incremental.store import Store

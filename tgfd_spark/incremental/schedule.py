@@ -7,7 +7,7 @@ from dataclasses import astuple, dataclass
 
 from tgfd_spark.graph.tables import signature_of
 from tgfd_spark.graph.timeline import Timeline
-from tgfd_spark.incremental.maintenance import live_plan, must_filter_early
+from tgfd_spark.incremental.lmatch import live_plan, must_filter_early
 from tgfd_spark.incremental.state import RuleState, State
 from tgfd_spark.incremental.store import Store
 from tgfd_spark.instants import MICROS_PER_DAY

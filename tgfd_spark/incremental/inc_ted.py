@@ -20,9 +20,9 @@ from tgfd_spark.detection.vacuity import telling_parts, untested
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.timeline import STEP
 from tgfd_spark.incremental.difference import Difference
-from tgfd_spark.incremental.maintenance import Fate, Maintenance
+from tgfd_spark.incremental.lmatch import Fate, Maintenance
+from tgfd_spark.incremental.running_counts import settle
 from tgfd_spark.incremental.schedule import Task
-from tgfd_spark.incremental.settling import settle
 from tgfd_spark.incremental.state import Night, StoredTable
 from tgfd_spark.incremental.store import Store
 from tgfd_spark.job import Job
