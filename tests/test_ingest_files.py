@@ -105,6 +105,13 @@ def test_values_of_json_and_excel_become_text_as_typed(tmp_path):
     )
 
 
+def test_a_parquet_file_without_rows_may_have_a_list_of_uuids(tmp_path):
+    schema = pa.schema({"t": pa.int64(), "id": pa.string(), "label": pa.string(), "keys": pa.list_(pa.uuid())})
+    sink = io.BytesIO()
+    pq.write_table(pa.Table.from_batches([], schema), sink)
+    assert stored(ingested(tmp_path, {"a.csv": PEOPLE, "b.parquet": sink.getvalue()})) == rows(PEOPLE)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_csv_agrees_with_the_standard_reader_wherever_blocks_end(seed, tmp_path, monkeypatch):
     rng, text = random.Random(seed), io.StringIO()

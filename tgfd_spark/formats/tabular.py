@@ -49,6 +49,11 @@ def _parquet(file: InputFile) -> Iterator[pq.ParquetFile]:
             raise InputError(f"{file.shown}: the file is cut short, or is not Parquet") from None
 
 
+def _empty_table(parquet: pq.ParquetFile) -> pa.Table:
+    """`Schema.empty_table` fails for a list or struct that holds a UUID."""
+    return pa.Table.from_batches([], parquet.schema_arrow)
+
+
 def _null_counts(metadata: pq.FileMetaData) -> Counter[str]:
     """By column, as far as the file's statistics tell."""
     nulls: Counter[str] = Counter()
@@ -65,7 +70,7 @@ def stored_types(file: InputFile) -> dict[str, pa.DataType]:
     """The types that `read_parquet` would give, of the columns that may hold a value."""
     with _parquet(file) as parquet:
         nulls = _null_counts(parquet.metadata)
-        empty = parquet.schema_arrow.empty_table()
+        empty = _empty_table(parquet)
         types = {}
         for field in empty.schema:
             if field.type != pa.null() and nulls[field.name] < parquet.metadata.num_rows:
@@ -76,7 +81,7 @@ def stored_types(file: InputFile) -> dict[str, pa.DataType]:
 def _parquet_batches(parquet: pq.ParquetFile) -> Iterable[pa.RecordBatch | pa.Table]:
     metadata = parquet.metadata
     if not metadata.num_rows:
-        return [parquet.schema_arrow.empty_table()]
+        return [_empty_table(parquet)]
     size = sum(metadata.row_group(index).total_byte_size for index in range(metadata.num_row_groups))
     rows_that_fit = _PARQUET_BATCH_BYTES * metadata.num_rows // (size + 1)
     batches: Iterable[pa.RecordBatch] = parquet.iter_batches(min(max(rows_that_fit, 100), 1 << 16))
