@@ -27,6 +27,15 @@ def test_a_seed_fixes_the_graph(tmp_path):
     )
 
 
+def test_a_seed_fixes_a_skewed_graph_in_every_process(tmp_path):
+    """Each process orders a set of texts in its own way. These two hash seeds give different orders."""
+    for hash_seed in ("0", "2"):
+        command = [sys.executable, "-m", "tgfd_spark", "generate", "--out", tmp_path / hash_seed]
+        options = ["--vertices=500", "--snapshots=1", "--skew=30%"]
+        subprocess.run([*command, *options], check=True, env=clean_environment() | {"PYTHONHASHSEED": hash_seed})
+    assert rows(tmp_path / "0", "edges", 1) == rows(tmp_path / "2", "edges", 1)
+
+
 def test_size_change_rate_and_mix(tmp_path):
     graph = generated(tmp_path / "g", "--edges 5k --change-rate 10% --change-mix 20,50,30 --error-rate 0")
     vertices, edges = ([set(rows(graph, table, t)) for t in (1, 2)] for table in ("vertices", "edges"))

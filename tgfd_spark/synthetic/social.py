@@ -89,7 +89,7 @@ class SocialGraph:
         self._ids = pc.binary_join_element_wise(self._labels, pa.array(numbers).cast(pa.string()), ":")
         self._country = numbers % self._countries
         self._at_hub = np.zeros(shape.vertices, dtype=bool)
-        for label in {edge.src for edge in EDGE_LABELS if edge.to_hub}:
+        for label in sorted({edge.src for edge in EDGE_LABELS if edge.to_hub}):
             self._at_hub[self._all(label)] = self._random.random(sizes[label]) < shape.skew
         self._country[self._at_hub] = 0
         self._codes = {name: np.full(shape.vertices, _ABSENT) for name in _COLUMNS}
