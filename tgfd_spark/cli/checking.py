@@ -8,7 +8,7 @@ from argparse import Namespace
 
 from tgfd_spark.cli.display import show_examples, show_summary
 from tgfd_spark.cli.options import AddCommand, add_engine, add_graph, add_rules, whole_number
-from tgfd_spark.cli.starting import started
+from tgfd_spark.cli.starting import on_this_machine, started
 from tgfd_spark.cli.terminal import Reply
 from tgfd_spark.report.text import visible
 from tgfd_spark.synthetic.clinic import write_clinic
@@ -44,10 +44,14 @@ def _name_of(graph: str) -> str:
 
 def check(arguments: Namespace) -> Reply:
     with started(arguments, "violations", has_summary=True) as run:
+        from tgfd_spark.engine.overlap import refuse_files_in_tables
         from tgfd_spark.results.junit_file import JUnitFile
 
         assert run.output is not None
-        junit = None if arguments.junit is None else JUnitFile(run.job.runtime, arguments.junit)
+        junit = None
+        if arguments.junit is not None:
+            refuse_files_in_tables(run.job.runtime, on_this_machine(arguments.junit))
+            junit = JUnitFile(run.job.runtime, arguments.junit)
         subject = _name_of(arguments.graph)
         checked = run.incremental.check(run.job, run.work, subject) if run.incremental else run.job.check(run.work)
         outcomes = [] if arguments.json else checked.outcomes

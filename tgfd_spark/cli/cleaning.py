@@ -115,10 +115,9 @@ def _show_before_and_after(rules: Sequence[Mapping[str, Any]]) -> None:
 
 
 def repair(arguments: Namespace) -> Reply:
-    from tgfd_spark.cleaning.publishing import CHANGES, check_empty, check_outside, publish
+    from tgfd_spark.cleaning.publishing import CHANGES, check_empty, publish
     from tgfd_spark.cleaning.repairing import repaired
 
-    check_outside(arguments.out, [arguments.graph])
     with started(arguments, CHANGES) as run:
         assert run.output is not None
         check_empty(run.job.runtime, arguments.out)

@@ -13,7 +13,7 @@ from rich.text import Text
 
 from tgfd_spark.cli.display import show_examples
 from tgfd_spark.cli.options import AddCommand, add_engine, add_graph, share, whole_number
-from tgfd_spark.cli.starting import read_graph, running
+from tgfd_spark.cli.starting import on_this_machine, read_graph, running
 from tgfd_spark.cli.terminal import Reply, console
 from tgfd_spark.discovery.settings import Settings
 from tgfd_spark.report.text import visible
@@ -77,11 +77,18 @@ def discover(arguments: argparse.Namespace) -> Reply:
     )
     from tgfd_spark.discovery.mining import mine
     from tgfd_spark.discovery.rule_file import RuleFileOut
+    from tgfd_spark.engine.overlap import refuse_output_in_graph
     from tgfd_spark.engine.workspace import Workspace
     from tgfd_spark.job import Options
 
-    options = Options(arguments.matcher, balance=not arguments.no_balance, partitions=arguments.partitions)
+    options = Options(
+        arguments.matcher,
+        balance=not arguments.no_balance,
+        partitions=arguments.partitions,
+        allow_huge=arguments.allow_huge,
+    )
     with running(arguments) as runtime, ExitStack() as stack:
+        refuse_output_in_graph(runtime, on_this_machine(arguments.out))
         file = RuleFileOut(runtime, arguments.out, arguments.force)
         work = Workspace.open(runtime, arguments.work_dir)
         stack.callback(work.clear)

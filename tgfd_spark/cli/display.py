@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from tgfd_spark.cli.terminal import console
-from tgfd_spark.report.text import visible
+from tgfd_spark.report.text import counted, visible
 
 _COLOURS = {"failed": "bold red", "warned": "yellow", "vacuous": "magenta", "passed": "green"}
 _FIGURES = ("matches", "violating_matches", "violating_pairs")
@@ -50,6 +50,8 @@ def show_summary(
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in _COLOURS if status in statuses)
     judged = f"the last {summary['judged_snapshots']:,} of " if "judged_snapshots" in summary else ""
     snapshots = f"{judged}{summary['snapshots']:,} snapshot{'s' * (summary['snapshots'] != 1)}"
+    if warnings := summary.get("warnings"):
+        snapshots += f", with {counted(len(warnings), 'warning')} (see above)"
     out.print(f"\n{counts}, over {snapshots}. The full result is in {visible(folder)}")
     if has_report:
         out.print(f"To see the values over time, open {visible(folder.rstrip('/'))}/report.html")

@@ -74,6 +74,9 @@ def add_session(command: argparse.ArgumentParser) -> argparse._ArgumentGroup:
 def add_engine(command: argparse.ArgumentParser) -> None:
     engine = add_session(command)
     engine.add_argument("--matcher", choices=["motif", "join"], help="default: motif on Spark, join elsewhere")
+    engine.add_argument(
+        "--allow-huge", action="store_true", help="match a pattern even if it has over a billion matches in a snapshot"
+    )
     engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")
     engine.add_argument("--partitions", type=whole_number, metavar="N", help="balance the matching over N partitions")
 

@@ -48,7 +48,7 @@ def _show(lines: Iterable[str]) -> None:
 def _show_file(text: str) -> None:
     """A rule file is UTF-8, whatever the terminal's encoding."""
     if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     print(text, end="")
 
 
@@ -84,7 +84,7 @@ def implies(arguments: Namespace) -> Reply:
             folder = os.path.join(arguments.out, name)
             answer.counterexample.write(folder)
             for outcome, file in (("fails", os.path.join(folder, "candidate.yaml")), ("no violation", arguments.rules)):
-                command = ["tgfd", "check", file, folder, "--out", os.path.join(folder, "out"), "--allow-unknown"]
+                command = ["tgfd", "check", file, folder, "--out", f"{folder}.out", "--allow-unknown"]
                 lines.append(f"  {shlex.join(command)}  # {outcome}")
         lines.append("")
         data.append(answer.to_dict() | {"saved": folder})

@@ -74,14 +74,25 @@ def _session(arguments: Namespace) -> SparkSession:
 @contextmanager
 def running(arguments: Namespace) -> Iterator[Runtime]:
     """The engine that --engine names, for the length of a command."""
+    from tgfd_spark.engine.overlap import protect_graph
     from tgfd_spark.engine.runtime import Runtime
 
     runtime = Runtime(_session(arguments))
     try:
         with runtime.working():
+            protect_graph(runtime, arguments.graph)
             yield runtime
     finally:
         runtime.spark.stop()
+
+
+def on_this_machine(path: str) -> str:
+    """For the files that are written here whatever the engine, unless their path is a URL."""
+    from tgfd_spark.engine.runtime import scheme_of
+
+    if not path or scheme_of(path):
+        return path
+    return "file:" + os.path.abspath(path)
 
 
 def read_graph(arguments: Namespace, work: Workspace, remembered: Remembered | None = None) -> Source:
@@ -129,7 +140,12 @@ def started(arguments: Namespace, table: str = "", has_summary: bool = False) ->
         stack.enter_context(source.working())
         since = getattr(arguments, "since", None)
         options = Options(
-            arguments.matcher, since, arguments.allow_unknown, not arguments.no_balance, arguments.partitions
+            arguments.matcher,
+            since,
+            arguments.allow_unknown,
+            not arguments.no_balance,
+            arguments.partitions,
+            allow_huge=arguments.allow_huge,
         )
         job = Job(source, rules, options, incremental.noticing.survey if incremental else None)
         yield Run(job, work, output, incremental)

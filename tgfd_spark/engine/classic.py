@@ -7,6 +7,7 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -16,11 +17,14 @@ from pathlib import Path
 from typing import IO
 
 import pyspark
+from pyspark import SparkConf, SparkContext
 from pyspark.find_spark_home import _find_spark_home
 from pyspark.sql import SparkSession
 
+from tgfd_spark.engine.environment import environment, machine_memory
+from tgfd_spark.engine.interrupts import is_main_thread
 from tgfd_spark.engine.runtime import CONNECT_MODE, ENGINE_FAILURES, NO_CALL_SITES, first_lines, logger
-from tgfd_spark.engine.sessions import machine_memory
+from tgfd_spark.engine.temporary import temporary_folder
 from tgfd_spark.errors import EngineError
 
 _PACKAGES = "spark.jars.packages"
@@ -102,26 +106,31 @@ def _output_to(log: IO[bytes]) -> Iterator[None]:
             os.close(original)
 
 
+def _get_or_create(settings: dict[str, str]) -> SparkSession:
+    """A new SparkContext replaces the SIGINT handler with one that calls into the JVM, so ours is put back."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        SparkContext.getOrCreate(SparkConf().setAll(list(settings.items())))
+    finally:
+        if is_main_thread() and handler is not None:
+            signal.signal(signal.SIGINT, handler)
+    return SparkSession.builder.config(map=dict(settings)).getOrCreate()
+
+
 def _launch(settings: dict[str, str], packages: str | None, verbose: bool) -> SparkSession:
-    own_arguments = os.environ.get("PYSPARK_SUBMIT_ARGS")
-    words = [word for word in shlex.split(own_arguments or "") if word != "pyspark-shell"]
-    os.environ["PYSPARK_SUBMIT_ARGS"] = shlex.join(
-        [*words, *(["--packages", packages] if packages else []), "pyspark-shell"]
-    )
+    words = [word for word in shlex.split(os.environ.get("PYSPARK_SUBMIT_ARGS", "")) if word != "pyspark-shell"]
+    if packages:
+        words += ["--packages", packages]
     with nullcontext(sys.stderr.buffer) if verbose else tempfile.TemporaryFile() as log:
         try:
-            with _output_to(log):
-                return SparkSession.builder.config(map=dict(settings)).getOrCreate()
+            with environment({"PYSPARK_SUBMIT_ARGS": shlex.join([*words, "pyspark-shell"])}), _output_to(log):
+                return _get_or_create(settings)
         except ENGINE_FAILURES as error:
             causes = []
             if not verbose:
                 log.seek(0)
                 causes = re.findall(r"^.*(?:Exception|Error).*$", log.read().decode(errors="replace"), re.M)
             raise EngineError(f"Spark did not start: {causes[0][:500] if causes else first_lines(error)}") from error
-        finally:
-            del os.environ["PYSPARK_SUBMIT_ARGS"]
-            if own_arguments is not None:
-                os.environ["PYSPARK_SUBMIT_ARGS"] = own_arguments
 
 
 def classic_session(want_graphframes: bool, verbose: bool) -> SparkSession:
@@ -130,9 +139,11 @@ def classic_session(want_graphframes: bool, verbose: bool) -> SparkSession:
     if "PYSPARK_GATEWAY_PORT" in os.environ:
         # Under spark-submit the JVM is already up, with the user's jars and settings.
         quiet = {} if verbose else {"spark.log.level": "ERROR"}
-        return SparkSession.builder.config(map={**settings, **quiet}).getOrCreate()
+        return _get_or_create(settings | quiet)
     _require_java()
     users = _users_settings()
+    # A JVM that is killed leaves its temporary files behind, so they go in a folder that we delete.
+    settings["spark.driver.defaultJavaOptions"] = f'"-Djava.io.tmpdir={Path(temporary_folder()).as_posix()}"'
     if users.get("spark.master", "local").startswith("local"):
         settings |= _laptop_settings()
         os.environ.setdefault("SPARK_LOCAL_IP", "127.0.0.1")

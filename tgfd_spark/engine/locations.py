@@ -9,13 +9,17 @@ from contextlib import suppress
 from tgfd_spark.engine.hadoop_storage import HadoopStorage
 from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime, first_lines
 from tgfd_spark.engine.server_storage import ServerStorage
-from tgfd_spark.engine.storage import ArrowStorage, Storage, WritableStorage, join
+from tgfd_spark.engine.storage import ArrowStorage, Storage, WritableStorage, join, require_utf8
 from tgfd_spark.errors import InputError
 
 
-def _direct(runtime: Runtime, path: str) -> tuple[WritableStorage, str]:
+def _check_path(path: str) -> None:
     if not path:
         raise InputError("a path is empty")
+    require_utf8(path)
+
+
+def _direct(runtime: Runtime, path: str) -> tuple[WritableStorage, str]:
     if not runtime.is_connect:
         try:
             hadoop = HadoopStorage(runtime, path)
@@ -30,6 +34,7 @@ def _direct(runtime: Runtime, path: str) -> tuple[WritableStorage, str]:
 
 def for_reading(runtime: Runtime, path: str) -> tuple[Storage, str]:
     """The storage, and the path as the engine should be given it."""
+    _check_path(path)
     if runtime.is_connect and not runtime.is_sail:
         return ServerStorage(runtime), path
     return _direct(runtime, path)
@@ -37,6 +42,7 @@ def for_reading(runtime: Runtime, path: str) -> tuple[Storage, str]:
 
 def for_writing(runtime: Runtime, path: str, scratch: str) -> tuple[WritableStorage | ServerStorage, str]:
     """Likewise. A Connect server writes a probe below `path/scratch`, to show whether this process shares its files."""
+    _check_path(path)
     if not runtime.is_connect or runtime.is_sail:
         return _direct(runtime, path)
     server, probe = ServerStorage(runtime), f"probe-{uuid.uuid4().hex}"

@@ -7,7 +7,6 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from typing import Any, TypeVar
@@ -21,6 +20,8 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from tgfd_spark.engine.environment import environment
+from tgfd_spark.engine.parallel import map_in_threads
 from tgfd_spark.errors import EngineError, InputError
 
 CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
@@ -48,23 +49,6 @@ def first_lines(error: BaseException) -> str:
     return " ".join(text.split())[:1000] or type(error).__name__
 
 
-@contextmanager
-def _connect_mode(enabled: bool) -> Iterator[None]:
-    before = os.environ.get(CONNECT_MODE)
-
-    def set_to(value: str | None) -> None:
-        if value is None:
-            os.environ.pop(CONNECT_MODE, None)
-        else:
-            os.environ[CONNECT_MODE] = value
-
-    set_to("1" if enabled else None)
-    try:
-        yield
-    finally:
-        set_to(before)
-
-
 def _is_connect(spark: SparkSession) -> bool:
     return ".connect." in type(spark).__module__
 
@@ -86,6 +70,8 @@ class Runtime:
         self.spark = spark
         self._tokens: dict[int, list[int]] = {}
         self.is_connect = _is_connect(spark)
+        self.graph_folder: str | None = None
+        """The folder that the graph was read from, as the engine names it. Nothing may be written there."""
 
     @property
     def is_sail(self) -> bool:
@@ -132,14 +118,7 @@ class Runtime:
 
     def each(self, task: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list[_Answer]:
         """Runs a few tasks at once, so that one's planning and last partitions overlap another's work."""
-        pool, interrupted = ThreadPoolExecutor(2 if self.is_sail else 4), False
-        try:
-            return list(pool.map(task, items))
-        except KeyboardInterrupt:
-            interrupted = True
-            raise
-        finally:
-            pool.shutdown(wait=not interrupted, cancel_futures=True)
+        return map_in_threads(self.spark, task, items, threads=2 if self.is_sail else 4)
 
     @property
     def jvm(self) -> Any:
@@ -200,13 +179,18 @@ class Runtime:
         conf = self.spark.conf
         before: dict[str, str | None] = {}
         # PySpark picks its classic or Connect functions by one variable for the whole process.
-        with _connect_mode(self.is_connect), warnings.catch_warnings():
+        with environment({CONNECT_MODE: "1" if self.is_connect else None}), warnings.catch_warnings():
             warnings.filterwarnings("ignore", module=r"pyspark|graphframes")
             try:
                 for key, value in (settings or {}).items():
                     before[key] = conf.get(key, None)
                     conf.set(key, value)
                 yield
+            except KeyboardInterrupt:
+                if not self.is_connect:  # the Connect client cancels its query by itself
+                    with suppress(*ENGINE_FAILURES):
+                        self.spark.interruptAll()
+                raise
             except ENGINE_FAILURES as error:
                 raise EngineError(f"the engine failed: {first_lines(error)}") from error
             finally:

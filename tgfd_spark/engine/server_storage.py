@@ -6,6 +6,7 @@ import os
 import posixpath
 import re
 import tempfile
+import uuid
 from collections.abc import Sequence
 from urllib.parse import unquote
 
@@ -33,6 +34,17 @@ class ServerStorage(Storage):
             if error.getCondition() == "PATH_NOT_FOUND":
                 return None
             raise
+
+    def qualified(self, path: str) -> str:
+        """'graph' gives 'file:/the/servers/folder/graph'. Spark names a path in full only to say that it is missing."""
+        missing = f"/{uuid.uuid4().hex}"
+        try:
+            self._load(path.rstrip("/") + missing).inputFiles()
+        except AnalysisException as error:
+            named = (error.getMessageParameters() or {}).get("path", "")
+            if named.endswith(missing):
+                return re.sub(r"\\(.)", r"\1", named.removesuffix(missing))  # undoes `read_location`
+        return path
 
     def files_under(self, path: str) -> list[str]:
         # The server alone knows what a relative path is relative to, so cut at the folder's own name.

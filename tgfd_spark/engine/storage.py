@@ -30,6 +30,24 @@ def join(folder: str, *names: str) -> str:
     return "/".join([folder.removesuffix("/"), *names])
 
 
+def local_path(path: str) -> str:
+    """The absolute path that a plain path or a `file:` URL names."""
+    return os.path.abspath(re.sub(r"^file:(//(localhost)?)?(?=/)", "", path))
+
+
+def require_utf8(path: str) -> str:
+    """Linux allows any bytes in a name, but Arrow and the engines take text."""
+    try:
+        path.encode()
+    except UnicodeEncodeError:
+        raise _not_utf8(os.fsencode(path)) from None
+    return path
+
+
+def _not_utf8(path: bytes) -> InputError:
+    return InputError(f"{path.decode(errors='backslashreplace')}: this path is not UTF-8; rename the file or folder")
+
+
 class Storage(ABC):
     """Reads files."""
 
@@ -126,6 +144,7 @@ class ArrowStorage(WritableStorage):
     """The local disk, or an object store, as this process sees it."""
 
     def __init__(self, root: str) -> None:
+        require_utf8(root)
         self._prefix: str
         self.is_local = scheme_of(root) in ("", "file")
         self._origin = "" if self.is_local else "/".join(root.split("/")[:3])
@@ -139,7 +158,7 @@ class ArrowStorage(WritableStorage):
 
     def native(self, path: str) -> str:
         if self.is_local:
-            return os.path.abspath(re.sub(r"^file:(//)?(?=/)", "", path))
+            return require_utf8(local_path(path))
         return self._prefix.rstrip("/") + path.removeprefix(self._origin).rstrip("/")
 
     def files_under(self, path: str) -> list[str]:
@@ -153,7 +172,10 @@ class ArrowStorage(WritableStorage):
         elif entries[0].type != fs.FileType.File:
             return {}
         files = (entry for entry in entries if entry.type != fs.FileType.Directory)
-        return {file.path[len(root) + 1 :]: (file.size or 0, (file.mtime_ns or 0) // 1000) for file in files}
+        try:
+            return {file.path[len(root) + 1 :]: (file.size or 0, (file.mtime_ns or 0) // 1000) for file in files}
+        except UnicodeDecodeError as error:
+            raise _not_utf8(error.object) from None
 
     def names_in(self, folder: str) -> list[str]:
         selector = fs.FileSelector(self.native(folder), allow_not_found=True)

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-import atexit
 import itertools
 import os
-import shutil
-import tempfile
 import uuid
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -18,9 +16,11 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, StructType
 
 from tgfd_spark.engine.locations import for_writing
+from tgfd_spark.engine.overlap import refuse_files_in_tables
 from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime
 from tgfd_spark.engine.server_storage import ServerStorage
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
+from tgfd_spark.engine.temporary import at_any_exit, temporary_folder
 
 _SCRATCH = "tgfd-work"
 
@@ -42,27 +42,27 @@ class Workspace:
     """Parquet in a folder that every task can reach; without a folder, Spark's local checkpoints."""
 
     def __init__(self, runtime: Runtime, storage: WritableStorage | ServerStorage | None, folder: str) -> None:
-        self.runtime, self._storage, self._folder = runtime, storage, folder
+        self.runtime, self._storage, self.folder = runtime, storage, folder
         self._numbers = itertools.count()
 
     @classmethod
     def open(cls, runtime: Runtime, work_dir: str | os.PathLike[str] | None) -> Workspace:
         """A workspace of its own below `work_dir`, or in a temporary folder, that lasts until the process ends."""
         if work_dir is not None:
+            refuse_files_in_tables(runtime, os.fspath(work_dir))
             storage, root = for_writing(runtime, os.fspath(work_dir), _SCRATCH)
             workspace = cls(runtime, storage, join(root, _SCRATCH, uuid.uuid4().hex))
             if isinstance(storage, ArrowStorage):
-                atexit.register(storage.delete_if_empty, join(root, _SCRATCH))
-                atexit.register(workspace.clear)
+                at_any_exit(partial(storage.delete_if_empty, join(root, _SCRATCH)))
+                at_any_exit(workspace.clear)
             return workspace
         if not runtime.is_one_machine:
             return cls(runtime, None, "")
-        folder = tempfile.mkdtemp(prefix="tgfd-")
-        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        folder = temporary_folder()
         return cls(runtime, ArrowStorage(folder), "file:" + folder)
 
     def new_folder(self) -> str:
-        return join(self._folder, str(next(self._numbers)))
+        return join(self.folder, str(next(self._numbers)))
 
     def child(self) -> Workspace:
         """A part of this workspace that can be cleared on its own."""
@@ -71,9 +71,9 @@ class Workspace:
     def clear(self) -> None:
         with suppress(*ENGINE_FAILURES):
             if isinstance(self._storage, ServerStorage):
-                self._storage.empty(self._folder)
+                self._storage.empty(self.folder)
             elif self._storage is not None:
-                self._storage.delete(self._folder)
+                self._storage.delete(self.folder)
 
     def write(self, frame: DataFrame, partition_by: str | None) -> str:
         """To a new folder, which is returned. Only for a workspace that has a folder."""

@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from tgfd_spark.engine.interrupts import on_forced_exit
 from tgfd_spark.engine.runtime import ENGINE_FAILURES, logger
 from tgfd_spark.engine.storage import WritableStorage, join
 from tgfd_spark.errors import EngineError, InputError
@@ -95,6 +96,7 @@ class Lease:
         self._outwait()
         self._storage.write(self._path(0), b"")
         self._heart.start()
+        on_forced_exit(self.__exit__)
         if self._others():  # two newcomers at once
             self.__exit__()
             raise _refusal(self._shown)

@@ -8,9 +8,9 @@ import posixpath
 import re
 import uuid
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import pyarrow as pa
@@ -18,7 +18,9 @@ import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
+from tgfd_spark.engine.interrupts import on_forced_exit, uninterrupted
 from tgfd_spark.engine.locations import for_writing
+from tgfd_spark.engine.overlap import refuse_output_in_graph
 from tgfd_spark.engine.runtime import Runtime, logger, scheme_of
 from tgfd_spark.engine.server_storage import ServerStorage
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
@@ -66,7 +68,13 @@ class OutputFolder:
     @classmethod
     @contextmanager
     def open(cls, runtime: Runtime, path: str) -> Iterator[OutputFolder]:
+        refuse_output_in_graph(runtime, path)
         with ExitStack() as stack:
+
+            def at_the_end(cleanup: Callable[[str], None], folder: str) -> None:
+                stack.callback(cleanup, folder)
+                on_forced_exit(partial(cleanup, folder))
+
             storage, root = for_writing(runtime, path, SCRATCH)
             if isinstance(storage, ServerStorage) and scheme_of(root) not in ("file", "hdfs"):
                 raise InputError(f"{path}: Spark Connect cannot write a summary there, and this machine has no access")
@@ -74,7 +82,7 @@ class OutputFolder:
             if isinstance(storage, ArrowStorage) and storage.is_local:
                 try:
                     if not storage.exists(root):
-                        stack.callback(storage.delete_if_empty, root)
+                        at_the_end(storage.delete_if_empty, root)
                     os.makedirs(storage.native(join(root, SCRATCH)), exist_ok=True)
                 except OSError as error:
                     raise InputError(
@@ -82,7 +90,8 @@ class OutputFolder:
                     ) from None
                 is_locked = stack.enter_context(system_lock(storage.native(root), path))
             if isinstance(storage, WritableStorage):
-                stack.callback(storage.delete_if_empty, join(root, SCRATCH))
+                at_the_end(storage.delete_if_empty, join(root, SCRATCH))
+                on_forced_exit(partial(storage.delete, output.work.folder))
                 if not is_locked:
                     output._lease = stack.enter_context(Lease(storage, join(root, SCRATCH, "lock"), path))
             stack.callback(output._remove_work)
@@ -155,12 +164,14 @@ class OutputFolder:
             return
         with self._runtime.working(WRITING):
             rows = self.work.materialise(rows)
+        with uninterrupted():
             if summary is not None:
                 self._upload(self.documents({"format": FORMAT, "status": "incomplete", "rules": []}, None))
-            self._overwrite_on_server(join(self.root, table), rows, folders)
-        if not self.own_files(table):
-            self._upload({join(self.root, table, _placeholder_name(folders)): _empty_parquet(rows)})
-        self._upload(documents)
+            with self._runtime.working(WRITING):
+                self._overwrite_on_server(join(self.root, table), rows, folders)
+            if not self.own_files(table):
+                self._upload({join(self.root, table, _placeholder_name(folders)): _empty_parquet(rows)})
+            self._upload(documents)
 
     def own_files(self, table: str) -> list[str]:
         return list(filter(_OWN_DATA.fullmatch, self.storage.files_under(join(self.root, table))))
@@ -202,18 +213,21 @@ class OutputFolder:
         drafts = {path: self._draft(content) for path, content in documents.items()}
         old = [name for name in self.own_files(table) if name not in kept]
         self.check_still_ours()
-        if old and summary in drafts:
-            storage.delete(summary)
-        for name, source in staged.items():
-            storage.move(source, join(target, name))
-        for path in (path for path in drafts if path != summary):
-            storage.move(drafts[path], path)
-        for name in old:
-            storage.delete(join(target, name))
-        for folder in {posixpath.dirname(name) for name in old} - {posixpath.dirname(name) for name in staged} - {""}:
-            storage.delete_if_empty(join(target, folder))
-        if summary in drafts:
-            storage.move(drafts[summary], summary)
+        with uninterrupted():
+            if old and summary in drafts:
+                storage.delete(summary)
+            for name, source in staged.items():
+                storage.move(source, join(target, name))
+            for path in (path for path in drafts if path != summary):
+                storage.move(drafts[path], path)
+            for name in old:
+                storage.delete(join(target, name))
+            for folder in (
+                {posixpath.dirname(name) for name in old} - {posixpath.dirname(name) for name in staged} - {""}
+            ):
+                storage.delete_if_empty(join(target, folder))
+            if summary in drafts:
+                storage.move(drafts[summary], summary)
 
     def _upload(self, files: Mapping[str, bytes]) -> None:
         assert isinstance(self.storage, ServerStorage)
