@@ -2,60 +2,72 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.rules.safe_csv import csv_text
 
-_ROUNDS = [datetime(2024, 3, 4, 8) + timedelta(minutes=30 * n) for n in range(8)]
+
+class _Patient(NamedTuple):
+    birthday: str
+    disease: str
+    drug: str
+    dose_mg: int
+
+
+_VERTEX_COLUMNS = ("t", "id", "label", "name", "max_dose_mg", "birthday", "dose_mg", "route")
+_EDGE_COLUMNS = ("t", "src", "dst", "label")
+
+_ROUNDS = [datetime(2024, 3, 4, 8) + timedelta(minutes=30 * number) for number in range(8)]
 _DISEASES = {"covid": "Covid-19", "pneumonia": "Pneumonia"}
 _DRUGS = {"veklury": ("Veklury", 200), "ceftriaxone": ("Ceftriaxone", 2000)}
 _PATIENTS = {
-    1: ("1951-08-19", "covid", "veklury", 100),
-    2: ("1964-02-27", "covid", "veklury", 100),
-    3: ("1978-05-11", "pneumonia", "ceftriaxone", 1000),
-    4: ("1989-10-30", "covid", "veklury", 100),
+    1: _Patient("1951-08-19", "covid", "veklury", 100),
+    2: _Patient("1964-02-27", "covid", "veklury", 100),
+    3: _Patient("1978-05-11", "pneumonia", "ceftriaxone", 1000),
+    4: _Patient("1989-10-30", "covid", "veklury", 100),
 }
 # By patient and round. Each looks right in its own snapshot.
 _WRONG_DOSES = {(2, 5): 50}
 _WRONG_BIRTHDAYS = {(3, 2): "1978-11-05"}
 
 
-def _vertices() -> Iterator[list[object]]:
-    yield ["t", "id", "label", "name", "max_dose_mg", "birthday", "dose_mg", "route"]
-    for number, t in enumerate(_ROUNDS):
-        yield from ([t, f"disease:{key}", "disease", name, "", "", "", ""] for key, name in _DISEASES.items())
-        yield from ([t, f"drug:{key}", "drug", name, most, "", "", ""] for key, (name, most) in _DRUGS.items())
-        for patient, (birthday, _, _, dose) in _PATIENTS.items():
-            birthday = _WRONG_BIRTHDAYS.get((patient, number), birthday)
-            dose = _WRONG_DOSES.get((patient, number), dose)
-            yield [t, f"patient:{patient}", "patient", "", "", birthday, "", ""]
-            yield [t, f"infusion:{patient}.{number}", "infusion", "", "", "", dose, "IV"]
+def _vertices() -> Iterator[dict[str, object]]:
+    for round_, t in enumerate(_ROUNDS):
+        for key, name in _DISEASES.items():
+            yield {"t": t, "id": f"disease:{key}", "label": "disease", "name": name}
+        for key, (name, max_dose) in _DRUGS.items():
+            yield {"t": t, "id": f"drug:{key}", "label": "drug", "name": name, "max_dose_mg": max_dose}
+        for number, patient in _PATIENTS.items():
+            birthday = _WRONG_BIRTHDAYS.get((number, round_), patient.birthday)
+            dose = _WRONG_DOSES.get((number, round_), patient.dose_mg)
+            yield {"t": t, "id": f"patient:{number}", "label": "patient", "birthday": birthday}
+            yield {"t": t, "id": f"infusion:{number}.{round_}", "label": "infusion", "dose_mg": dose, "route": "IV"}
 
 
-def _edges() -> Iterator[list[object]]:
-    yield ["t", "src", "dst", "label"]
-    for number, t in enumerate(_ROUNDS):
-        for patient, (_, disease, drug, _) in _PATIENTS.items():
-            yield [t, f"patient:{patient}", f"disease:{disease}", "diagnosed_with"]
-            yield [t, f"patient:{patient}", f"infusion:{patient}.{number}", "receives"]
-            yield [t, f"infusion:{patient}.{number}", f"drug:{drug}", "of_drug"]
+def _edges() -> Iterator[dict[str, object]]:
+    for round_, t in enumerate(_ROUNDS):
+        for number, patient in _PATIENTS.items():
+            infusion = f"infusion:{number}.{round_}"
+            yield {"t": t, "src": f"patient:{number}", "dst": f"disease:{patient.disease}", "label": "diagnosed_with"}
+            yield {"t": t, "src": f"patient:{number}", "dst": infusion, "label": "receives"}
+            yield {"t": t, "src": infusion, "dst": f"drug:{patient.drug}", "label": "of_drug"}
 
 
-def _as_csv(rows: Iterator[list[object]]) -> bytes:
-    header = next(rows)
-    return csv_text([str(name) for name in header], rows).encode()
+def _as_csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
+    return csv_text(columns, (map(row.get, columns) for row in rows)).encode()
 
 
 def write_clinic(folder: str) -> list[Path]:
     """Writes the graph and its rules, and returns the files that were already there with other content."""
     contents = {
         Path(folder, "rules.yaml"): files(__package__).joinpath("clinic.yaml").read_bytes(),
-        Path(folder, "graph", "vertices.csv"): _as_csv(_vertices()),
-        Path(folder, "graph", "edges.csv"): _as_csv(_edges()),
+        Path(folder, "graph", "vertices.csv"): _as_csv(_VERTEX_COLUMNS, _vertices()),
+        Path(folder, "graph", "edges.csv"): _as_csv(_EDGE_COLUMNS, _edges()),
     }
     try:
         for path, content in contents.items():

@@ -16,6 +16,7 @@ from tgfd_spark.synthetic.social import Shape, SocialGraph
 
 
 def _write_parts(storage: ArrowStorage, folder: str, tables: Iterable[pa.Table]) -> int:
+    """Writes a file for each table, and returns the number of rows."""
     rows = 0
     for number, table in enumerate(tables):
         with storage.create(join(folder, f"part-{number:05}.parquet")) as file:
@@ -25,11 +26,12 @@ def _write_parts(storage: ArrowStorage, folder: str, tables: Iterable[pa.Table])
 
 
 def generate(out: str, shape: Shape, rules: Sequence[Rule]) -> dict[str, int]:
-    """`rules.yaml` is written last, so a folder that has it is whole."""
+    """Returns the counts that `--json` prints. `rules.yaml` is written last, so a folder that has it is whole."""
     storage = ArrowStorage(out)
     if storage.files_under(out):
         raise InputError(f"{out}: there are files here already; generate writes to a new or empty folder only")
-    graph, edge_rows = SocialGraph(shape), 0
+    graph = SocialGraph(shape)
+    edge_rows = 0
     try:
         for t in range(1, shape.snapshots + 1):
             logger.info("writing snapshot %d of %d", t, shape.snapshots)
@@ -41,5 +43,10 @@ def generate(out: str, shape: Shape, rules: Sequence[Rule]) -> dict[str, int]:
         storage.write(join(out, "rules.yaml"), dump_rules(rules).encode())
     except OSError as error:
         raise InputError(f"{out}: cannot write there: {error.strerror or error}") from None
-    counts = {"snapshots": shape.snapshots, "vertices": shape.vertices, "edges": round(edge_rows / shape.snapshots)}
-    return counts | {"errors": errors, "rules": len(rules)}
+    return {
+        "snapshots": shape.snapshots,
+        "vertices": shape.vertices,
+        "edges": round(edge_rows / shape.snapshots),
+        "errors": errors,
+        "rules": len(rules),
+    }

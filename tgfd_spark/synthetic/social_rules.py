@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from tgfd_spark.rules.rule import Rule
 
+# By variable.
 _LABELS = {
     "p": "person", "friend": "person", "post": "post", "forum": "forum", "co": "company",
     "home": "city", "office": "city", "town": "city", "nation": "country", "host": "country", "seat": "country",
@@ -32,6 +33,7 @@ MAX_RULE_EDGES = len(_TREE)
 class _Template:
     name: str
     edge: int
+    """The index in `_TREE` of the edge that the pattern grows from."""
     if_: tuple[str, ...]
     then: str
 
@@ -50,20 +52,26 @@ _TEMPLATES = (
 )
 
 
-def _pattern(first_edge: int, size: int, turn: int) -> str:
-    chosen, others = [_TREE[first_edge]], _TREE[turn % len(_TREE) :] + _TREE[: turn % len(_TREE)]
+def _pattern(first_edge: int, size: int, rotation: int) -> str:
+    """Grows a connected pattern of `size` edges. The search for each starts at `rotation` in `_TREE`."""
+    start = rotation % len(_TREE)
+    candidates = _TREE[start:] + _TREE[:start]
+    chosen = [_TREE[first_edge]]
+    variables: set[str] = set()
     while len(chosen) < size:
-        bound = {end for src, _, dst in chosen for end in (src, dst)}
-        chosen.append(next(edge for edge in others if edge not in chosen and {edge[0], edge[2]} & bound))
+        newest_src, _, newest_dst = chosen[-1]
+        variables |= {newest_src, newest_dst}
+        touching = [(src, label, dst) for src, label, dst in candidates if src in variables or dst in variables]
+        chosen.append(next(edge for edge in touching if edge not in chosen))
     return ", ".join(f"({src}:{_LABELS[src]})-[:{label}]->({dst}:{_LABELS[dst]})" for src, label, dst in chosen)
 
 
 def social_rules(count: int, sizes: Sequence[int], within: str) -> list[Rule]:
-    """The sizes are used in turn. After every ten rules the dependencies repeat, in other surroundings."""
+    """The pattern sizes are used in turn. After every ten rules the dependencies repeat, in other patterns."""
     rules = []
     for number, template, size in zip(range(count), itertools.cycle(_TEMPLATES), itertools.cycle(sizes)):
-        turn = number // len(_TEMPLATES)
-        name = template.name + (f"_{turn + 1}" if turn else "")
-        match = _pattern(template.edge, size, 3 * turn)
+        repeat = number // len(_TEMPLATES)
+        name = f"{template.name}_{repeat + 1}" if repeat else template.name
+        match = _pattern(template.edge, size, rotation=3 * repeat)
         rules.append(Rule(name, match=match, within=within, if_=template.if_, then=template.then))
     return rules

@@ -15,12 +15,12 @@ MAX_COUNTRIES = 50
 
 @dataclass(frozen=True)
 class Attribute:
-    """`follows` is what fixes the value: the vertex for good, nothing (it changes), its country, or an attribute."""
-
     label: str
     name: str
     follows: str
+    """What fixes the value: "vertex" (it never changes), "country", another attribute, or "nothing" (it changes)."""
     values: int
+    """How many different values there are."""
     kind: Literal["text", "integer", "date"] = "text"
     gets_errors: bool = False
 
@@ -48,14 +48,15 @@ ATTRIBUTES = (
 
 @dataclass(frozen=True)
 class EdgeLabel:
-    """`weight` sets its share of the edges. A `domestic` edge stays in its country; one `to_hub` feels the skew."""
-
     name: str
     src: str
     dst: str
     weight: float
+    """Sets its share of the edges."""
     domestic: bool = False
+    """Whether both ends are in one country."""
     to_hub: bool = False
+    """Whether the skew sends a share of these edges to one vertex."""
 
 
 EDGE_LABELS = (
