@@ -26,7 +26,7 @@ def _catalog_of(found: Survey, name: TableName) -> TableCatalog:
     return found.catalog.edges if name == "edges" else found.catalog.vertices
 
 
-class Noticing:
+class ChangedSnapshots:
     """After `survey`, `state` describes the graph as it is now, and has no folds or rules yet."""
 
     def __init__(self, before: State) -> None:

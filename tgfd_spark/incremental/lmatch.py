@@ -1,6 +1,11 @@
 """The paper's LMatch: brings a rule's live matches up to date from one snapshot's changes.
 
-A live match is an occurrence of the pattern in the newest snapshot, whether or not it meets the rule's literals.
+A live match is an occurrence of the pattern in the newest snapshot, whether or not it meets the rule's literals. The
+paper's three kinds of change are handled for all matches at once:
+
+- an attribute changes: the match's values are read again, and nothing is matched (`with_fates`, `with_values`);
+- an edge is inserted: the pattern is matched outward from that edge alone (`updated_and_inserted`);
+- an edge is deleted: the match is dropped (`with_fates`).
 """
 
 from __future__ import annotations
@@ -28,39 +33,47 @@ _TOO_MANY = 4
 
 
 class Fate(IntEnum):
-    """What a night did to a live match."""
+    """What the newest snapshot did to a match. Of two changes to one match, the higher counts."""
 
     UNTOUCHED = 0
     UPDATED = 1
     DROPPED = 2
+    INSERTED = 3
 
 
 def must_filter_early(rule: Dependency, catalog: Catalog) -> bool:
-    occurrences = plan_match(rule.match, rule.terms, [], catalog).estimate
+    """Whether the pattern has too many occurrences to keep those that fail the rule's literals."""
+    occurrences = live_plan(rule, catalog, filters_early=False).estimate
     return occurrences > _TOO_MANY * (catalog.vertices.rows_with(None) + catalog.edges.rows_with(None))
 
 
-def live_plan(rule: Dependency, filters_early: bool, catalog: Catalog) -> MatchPlan:
-    """With `filters_early`, a vertex or an edge that comes to meet its literals counts as inserted."""
-    conditions = [condition for condition in rule.admission if filters_early and len(variables_of(condition)) == 1]
+def live_plan(rule: Dependency, catalog: Catalog, *, filters_early: bool) -> MatchPlan:
+    """Plans the live matches. With `filters_early`, a vertex or an edge that comes to meet its literals is inserted."""
+    conditions = []
+    if filters_early:
+        conditions = [condition for condition in rule.admission if len(variables_of(condition)) == 1]
     return plan_match(rule.match, rule.terms, conditions, catalog)
 
 
 class _Element(NamedTuple):
-    """A vertex or an edge of the pattern. `keys` maps the view's keys to the match's id columns."""
+    """A vertex or an edge of the pattern."""
 
     variable: str | None
     view: View
     keys: dict[str, str]
-
-    def keyed(self, rows: DataFrame, *others: str) -> DataFrame:
-        """Rows of the view, under the match's names."""
-        rows = rows.where("src = dst") if len(set(self.keys.values())) < len(self.keys) else rows
-        return rows.selectExpr(*{name: f"{key} AS {name}" for key, name in self.keys.items()}.values(), *others)
+    """From the view's keys to the match's id columns, such as `{"src": "id0", "dst": "id1"}`."""
 
     @property
     def ids(self) -> list[str]:
         return list(dict.fromkeys(self.keys.values()))
+
+    def renamed(self, rows: DataFrame, *others: str) -> DataFrame:
+        """In: rows with the view's keys. Out: the match's id columns in their place, and the expressions `others`."""
+        is_self_loop = len(self.ids) < len(self.keys)
+        if is_self_loop:
+            rows = rows.where("src = dst")
+        sources = {id_column: key for key, id_column in self.keys.items()}
+        return rows.selectExpr(*(f"{key} AS {id_column}" for id_column, key in sources.items()), *others)
 
 
 def _joined(few: DataFrame, many: DataFrame, shared: list[str], how: str = "inner") -> DataFrame:
@@ -70,75 +83,93 @@ def _joined(few: DataFrame, many: DataFrame, shared: list[str], how: str = "inne
     return few.withColumnsRenamed(renamed).join(many, condition, how).drop(*renamed.values())
 
 
-class Maintenance:
+class LMatch:
     def __init__(self, plan: MatchPlan, layout: Layout, difference: Difference) -> None:
-        self._layout, self._difference, self._estimator = layout, difference, plan.estimator
+        self._layout = layout
+        self._difference = difference
+        self._estimator = plan.estimator
         ids = {variable: operand.name for variable, operand in layout.ids.items()}
         self._ids = list(ids.values())
-        self._vertices = [_Element(v, view, {"id": ids[v]}) for v, view in plan.estimator.vertex_views.items()]
+        self._vertices = [
+            _Element(variable, view, {"id": ids[variable]}) for variable, view in plan.estimator.vertex_views.items()
+        ]
         self._edges = [
             _Element(edge.name, view, {"src": ids[edge.src], "dst": ids[edge.dst]})
             for edge, view in zip(plan.pattern.edges, plan.estimator.edge_views, strict=True)
         ]
 
-    def with_fates(self, kept: DataFrame) -> DataFrame:
-        """Adds each match's `fate`. All of the night's changes apply at once."""
-        rows = kept.selectExpr("*", f"{Fate.UNTOUCHED} AS fate")
-        fate = f"CASE presence WHEN {Presence.GONE} THEN {Fate.DROPPED} WHEN {Presence.BOTH} THEN {Fate.UPDATED} END"
+    def with_fates(self, stored: DataFrame) -> DataFrame:
+        """Adds to each stored match its `fate`. All of the snapshot's changes apply at once."""
+        rows = stored.selectExpr("*", f"{Fate.UNTOUCHED} AS fate")
+        effect = f"CASE presence WHEN {Presence.GONE} THEN {Fate.DROPPED} WHEN {Presence.BOTH} THEN {Fate.UPDATED} END"
         for element in (*self._vertices, *self._edges):
-            changed = self._difference.changed(element.view, (Presence.GONE, Presence.BOTH))
+            changed = self._difference.changed(element.view, [Presence.GONE, Presence.BOTH])
             if changed is not None:
-                rows = _joined(element.keyed(changed, f"{fate} AS suffers"), rows, element.ids, "right")
-                rows = rows.withColumn("fate", F.expr("IF(live, greatest(fate, suffers), fate)")).drop("suffers")
+                rows = _joined(element.renamed(changed, f"{effect} AS effect"), rows, element.ids, "right")
+                rows = rows.withColumn("fate", F.expr("IF(live, greatest(fate, effect), fate)")).drop("effect")
         return rows
 
-    def _insertions(self, edge: _Element) -> DataFrame | None:
-        """The edge's new rows. An old one is as good as new if its end is, so each vertex is seen to by one edge."""
-        found = []
-        if (inserted := self._difference.changed(edge.view, [Presence.NEW])) is not None:
-            found.append(edge.keyed(inserted))
-        for vertex in self._vertices:
-            first_edge = next(other for other in self._edges if vertex.ids[0] in other.ids)
-            if first_edge is edge and (arrived := self._difference.changed(vertex.view, [Presence.NEW])) is not None:
-                found.append(_joined(vertex.keyed(arrived), self._newest(edge), vertex.ids).select(*edge.ids))
-        return union_all(found) if found else None
-
-    def _newest(self, edge: _Element) -> DataFrame:
-        return edge.keyed(self._difference.newest.view(edge.view))
-
-    def _outward(self, start: int, rows: DataFrame) -> DataFrame:
-        """Grows rows of one edge into whole occurrences, past both of its ends."""
-        done, bound = [start], set(self._edges[start].ids)
-        while len(done) < len(self._edges):
-            touching = [n for n, edge in enumerate(self._edges) if n not in done and bound.intersection(edge.ids)]
-            done.append(min(touching, key=lambda n: self._estimator.matches([*done, n])))
-            edge = self._edges[done[-1]]
-            rows = _joined(rows, self._newest(edge), [name for name in edge.ids if name in bound])
-            bound.update(edge.ids)
-        return rows.select(*self._ids)
-
-    def _inserted(self) -> Iterator[DataFrame]:
-        if (
-            not self._edges
-            and (arrived := self._difference.changed(self._vertices[0].view, [Presence.NEW])) is not None
-        ):
-            yield self._vertices[0].keyed(arrived)
-        for index, edge in enumerate(self._edges):
-            if (rows := self._insertions(edge)) is not None:
-                yield self._outward(index, rows)
-
-    def occurrences(self, with_fates: DataFrame) -> DataFrame:
-        """The ids of the matches that need their values read, and whether each `is_new`. Only those were matched."""
+    def updated_and_inserted(self, with_fates: DataFrame) -> DataFrame:
+        """The id columns of the matches whose values must be read, and whether each `is_new`."""
         updated = with_fates.where(f"fate = {Fate.UPDATED}").selectExpr(*self._ids, "false AS is_new")
-        inserted = (rows.selectExpr("*", "true AS is_new") for rows in self._inserted())
-        apart = (F.col(a) != F.col(b) for a, b in itertools.combinations(self._ids, 2))
-        return union_all([updated, *inserted]).where(all_of(apart)).distinct()
+        inserted = [rows.selectExpr("*", "true AS is_new") for rows in self._inserted_matches()]
+        all_differ = all_of(F.col(first) != F.col(second) for first, second in itertools.combinations(self._ids, 2))
+        return union_all([updated, *inserted]).where(all_differ).distinct()
 
     def with_values(self, occurrences: DataFrame) -> DataFrame:
-        """The layout's columns and `is_new`, by looking up each vertex, and each edge that the rule reads."""
+        """In: the id columns and `is_new`. Out: the layout's columns and `is_new`, read from the newest snapshot."""
         rows = occurrences
-        for element in (*self._vertices, *(edge for edge in self._edges if edge.view.attributes)):
-            terms = (Term(element.variable or "", attribute) for attribute in element.view.attributes)
-            values = (f"a{index} AS {self._layout.operands[term].name}" for index, term in enumerate(terms))
-            rows = _joined(rows, element.keyed(self._difference.newest.rows_of(element.view), *values), element.ids)
+        edges_read = [edge for edge in self._edges if edge.view.attributes]
+        for element in (*self._vertices, *edges_read):
+            values = []
+            for index, attribute in enumerate(element.view.attributes):
+                operand = self._layout.operands[Term(element.variable or "", attribute)]
+                values.append(f"a{index} AS {operand.name}")
+            newest = element.renamed(self._difference.newest.rows_of(element.view), *values)
+            rows = _joined(rows, newest, element.ids)
         return rows.select(*self._layout.names, "is_new").distinct()
+
+    def _inserted_matches(self) -> Iterator[DataFrame]:
+        """The id columns of the new occurrences of the pattern. One may come more than once."""
+        if not self._edges:
+            [vertex] = self._vertices
+            arrived = self._difference.changed(vertex.view, [Presence.NEW])
+            if arrived is not None:
+                yield vertex.renamed(arrived)
+        for index, edge in enumerate(self._edges):
+            inserted = self._inserted_edges(edge)
+            if inserted is not None:
+                yield self._matched_outward(index, inserted)
+
+    def _inserted_edges(self, edge: _Element) -> DataFrame | None:
+        """The id columns of one pattern edge's new rows. An old edge at a new vertex counts as new too."""
+        found = []
+        inserted = self._difference.changed(edge.view, [Presence.NEW])
+        if inserted is not None:
+            found.append(edge.renamed(inserted))
+        for vertex in self._vertices:
+            arrived = self._difference.changed(vertex.view, [Presence.NEW])
+            # Starting from one of a vertex's pattern edges finds all of its matches.
+            if arrived is not None and self._first_edge_at(vertex) is edge:
+                found.append(_joined(vertex.renamed(arrived), self._in_newest(edge), vertex.ids).select(*edge.ids))
+        return union_all(found) if found else None
+
+    def _first_edge_at(self, vertex: _Element) -> _Element:
+        [id_column] = vertex.ids
+        return next(edge for edge in self._edges if id_column in edge.ids)
+
+    def _in_newest(self, edge: _Element) -> DataFrame:
+        return edge.renamed(self._difference.newest.view(edge.view))
+
+    def _matched_outward(self, start: int, rows: DataFrame) -> DataFrame:
+        """Grows rows of the pattern edge `start` into whole occurrences, past both of its ends."""
+        done = [start]
+        bound = set(self._edges[start].ids)
+        while len(done) < len(self._edges):
+            touching = [index for index, edge in enumerate(self._edges) if index not in done and bound & {*edge.ids}]
+            cheapest = min(touching, key=lambda index: self._estimator.matches([*done, index]))
+            edge = self._edges[cheapest]
+            rows = _joined(rows, self._in_newest(edge), [name for name in edge.ids if name in bound])
+            done.append(cheapest)
+            bound.update(edge.ids)
+        return rows.select(*self._ids)

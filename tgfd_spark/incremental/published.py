@@ -34,7 +34,7 @@ class Published(Checked):
         return super().summary | {"incremental": self.work}
 
     def read(self, paths: Sequence[str], *added: str) -> DataFrame:
-        """Files or folders below `violations`. `added` are partition columns."""
+        """Reads files or folders below `violations`: its columns but `t`, then the partition columns `added`."""
         fields = no_rows(self.runtime.spark, self.time_type).select(*VIOLATION_COLUMNS[1:]).schema.fields
         reader = self.runtime.spark.read
         if not self.runtime.is_sail:  # Spark would guess the type of t
@@ -43,6 +43,7 @@ class Published(Checked):
         return rows.select(*(F.col(field.name).cast(field.dataType) for field in fields), *added)
 
     def rows(self) -> DataFrame:
+        """All published rows, with `t` and `pos` taken from the names of their folders."""
         rows = self.read([""], "t").withColumnRenamed("t", "folder")
         rows = rows.join(self.clock.names, F.expr("replace(folder, '%3A', ':') = spelling"), "inner")
         return rows.selectExpr("*", f"{as_time('instant', self.time_type)} AS t", "position AS pos")
@@ -53,10 +54,10 @@ class Published(Checked):
 
     @cached_property
     def details(self) -> list[Details | None]:
-        shown = (self.showcases.get(outcome.rule.name) for outcome in self.outcomes)
-        return [showcase["details"] if showcase else None for showcase in shown]
+        details = {name: showcase["details"] for name, showcase in self.showcases.items()}
+        return [details.get(outcome.rule.name) for outcome in self.outcomes]
 
     def publish(self, output: OutputFolder, subject: str = "") -> None:
-        """A copy; its own folder has it already."""
+        """Writes a copy. The folder of the run has the result already."""
         if output.root != self.root:
             super().publish(output, subject)

@@ -1,4 +1,4 @@
-"""One incremental run, in order: notice what changed, schedule the rules, advance them, assemble and publish."""
+"""One incremental run, in order: find the changed snapshots, schedule the rules, check them, assemble and publish."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from contextlib import contextmanager
 
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.graph.footers import Remembered
+from tgfd_spark.graph.survey import Survey
+from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.incremental.assembly import Assembly
-from tgfd_spark.incremental.changed_snapshots import Noticing
+from tgfd_spark.incremental.changed_snapshots import ChangedSnapshots
 from tgfd_spark.incremental.difference import Difference
-from tgfd_spark.incremental.inc_ted import Advance, Progress
+from tgfd_spark.incremental.local_vio import LocalVio, Progress
 from tgfd_spark.incremental.published import Published
 from tgfd_spark.incremental.schedule import Schedule, Task
 from tgfd_spark.incremental.store import Store
@@ -22,7 +25,9 @@ from tgfd_spark.rules.rule import Rule
 
 class IncrementalRun:
     def __init__(self, store: Store) -> None:
-        self._store, self.noticing = store, Noticing(store.state)
+        self._store = store
+        self._snapshots = ChangedSnapshots(store.state)
+        self.noticing = self._snapshots
 
     @classmethod
     @contextmanager
@@ -30,31 +35,55 @@ class IncrementalRun:
         with Store.open(output) as store:
             yield cls(store)
 
+    @property
+    def remembered_footers(self) -> Remembered:
+        """What the last run read in the Parquet files' footers."""
+        return self._snapshots.shapes
+
+    def survey(self, source: Source) -> Survey:
+        """Like a batch run's survey, but it reads only what changed, and deleted snapshots stay on the timeline."""
+        return self._snapshots.survey(source)
+
     def check(self, job: Job, work: Workspace, subject: str = "") -> Published:
-        """Publishes the result too. `job` was surveyed by `noticing`, and `subject` names the graph in the report."""
+        """Publishes the result too. `job` was built with `self.survey`, and `subject` names the graph in the report."""
         job.warn_of_conflicts()
-        state = self.noticing.state
-        schedule = Schedule(job, self._store, state, self.noticing.first_changed)
-        progress = self._advance(job, schedule, work)
+        state = self._snapshots.state
+        schedule = Schedule(job, self._store, state, self._snapshots.first_changed)
+        progress = self._carry_out(job, schedule, work)
         return Assembly(job, schedule, state, self._store).publish(progress, subject)
 
-    def _advance(self, job: Job, schedule: Schedule, work: Workspace) -> dict[Rule, Progress]:
-        tasks = [task for task in schedule.tasks if task.unknown]
+    def _carry_out(self, job: Job, schedule: Schedule, work: Workspace) -> dict[Rule, Progress]:
+        """Checks the rules that have anything to do."""
+        state = self._snapshots.state
+        tasks = [task for task in schedule.tasks if task.to_read]
         if not tasks:
-            self.noticing.state["folds"] = self._store.state["folds"] if schedule.tasks else {}
+            if schedule.tasks:
+                state["folds"] = self._store.state["folds"]
             return {}
-        stepping = [task.plan for task in tasks if task.is_step]
-        difference = Difference(job, [task.plan for task in schedule.tasks], stepping, self._store, work)
-        self.noticing.state["folds"] = dict(sorted(difference.stored.items()))
-        sweeping = [task for task in tasks if not task.is_step]
-        read = job.survey.only({position for task in sweeping for position in task.unknown})
-        plans = {task.rule: task.plan for task in sweeping}
-        matching = Matching(job.source, read, plans, job.options.balance, job.options.partitions)
-        swept = matching.run(job.matcher, work)
 
-        def advance(task: Task) -> Progress:
+        all_plans = [task.plan for task in schedule.tasks]
+        maintained_plans = [task.plan for task in tasks if task.uses_lmatch]
+        difference = Difference(job, all_plans, maintained_plans, self._store, work)
+        state["folds"] = dict(sorted(difference.stored.items()))
+
+        matching = _matching_for([task for task in tasks if not task.uses_lmatch], job)
+        matches = matching.run(job.matcher, work)
+
+        def carry_out(task: Task) -> Progress:
             logger.info("checking %s (rule %d of %d)", task.rule.name, tasks.index(task) + 1, len(tasks))
-            rule = Advance(task, job, self._store, difference, work)
-            return rule.step() if task.is_step else rule.sweep(swept[task.rule], matching)
+            local_vio = LocalVio(task, job, self._store, difference, work)
+            if task.uses_lmatch:
+                return local_vio.from_changes()
+            return local_vio.from_graph(matches[task.rule], matching)
 
-        return dict(zip((task.rule for task in tasks), job.runtime.each(advance, tasks), strict=True))
+        progress = job.runtime.each(carry_out, tasks)
+        return {task.rule: done for task, done in zip(tasks, progress, strict=True)}
+
+
+def _matching_for(tasks: list[Task], job: Job) -> Matching:
+    """Batch matching, over the snapshots that any of the tasks has to read."""
+    positions: set[int] = set()
+    for task in tasks:
+        positions.update(task.to_read)
+    plans = {task.rule: task.plan for task in tasks}
+    return Matching(job.source, job.survey.only(positions), plans, job.options.balance, job.options.partitions)

@@ -97,8 +97,14 @@ def no_state() -> State:
     return State(time="", snapshots=[], parts={}, shapes=[], tables={}, folds={}, rules={})
 
 
+def tables_of_rule(rule: RuleState) -> list[StoredTable]:
+    if rule["settled"] is None:
+        return rule["matches"]
+    return [*rule["matches"], rule["settled"]]
+
+
 def tables_of(state: State) -> list[StoredTable]:
     tables = [fold["table"] for fold in state["folds"].values()]
     for rule in state["rules"].values():
-        tables += filter(None, [*rule["matches"], rule["settled"]])
+        tables += tables_of_rule(rule)
     return tables

@@ -10,7 +10,7 @@ import posixpath
 import re
 import uuid
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from pyspark.sql import DataFrame
@@ -30,18 +30,31 @@ _JSON = re.compile(r"state-(\d+)\.json")
 _TABLE = re.compile(r"tables-[0-9a-f]{32}/\d+(?=/)")
 
 
+def _table_folders(files: Iterable[str]) -> list[str]:
+    """For each file that belongs to a table, the table's folder."""
+    return [found[0] for found in map(_TABLE.match, files) if found]
+
+
+def _json_files(files: Iterable[str]) -> dict[int, str]:
+    """The JSON files among them, by their numbers."""
+    return {int(found[1]): found[0] for found in map(_JSON.fullmatch, files) if found}
+
+
 class Store:
+    """`state` is what the last run left."""
+
     def __init__(self, output: OutputFolder) -> None:
         if not isinstance(output.storage, WritableStorage):
             raise InputError(
                 f"{output.shown}: an incremental run has to move and delete files there, which Spark Connect cannot; "
                 "choose a folder that this machine reaches too"
             )
-        self._storage, self.output = output.storage, output
+        self.output = output
+        self._storage = output.storage
         self._root = join(output.root, _FOLDER)
         self._added = Workspace(output.work.runtime, self._storage, join(self._root, f"tables-{uuid.uuid4().hex}"))
         files = self._storage.files_under(self._root)
-        self._files = Counter(found[0] for file in files if (found := _TABLE.match(file)) and is_data_file(file))
+        self._file_counts = Counter(_table_folders(filter(is_data_file, files)))
         self._number, self.state = self._newest(files)
 
     @classmethod
@@ -56,16 +69,19 @@ class Store:
                 store._tidy()
 
     def _newest(self, files: list[str]) -> tuple[int, State]:
-        numbers = [int(found[1]) for found in map(_JSON.fullmatch, files) if found]
-        if not numbers:
+        """The number and the content of the newest state among the folder's files."""
+        json_files = _json_files(files)
+        if not json_files:
             return 0, no_state()
-        path, shown = self._json_path(max(numbers)), join(self.output.shown, _FOLDER)
+        number = max(json_files)
+        path = self._json_path(number)
+        shown = join(self.output.shown, _FOLDER)
         with suppress(ValueError, KeyError, TypeError):
             document = json.loads(self._storage.read(path, 0, self._storage.size(path)))
             if document["format"] > FORMAT:
                 raise InputError(f"{shown}: this state is in format {document['format']}, from a newer tgfd")
             if document["checksum"] == signature_of(document["state"]):
-                return max(numbers), document["state"]
+                return number, document["state"]
         raise InputError(
             f"{join(shown, posixpath.basename(path))}: the file is damaged; restore it, or delete {shown} "
             "to start again from the snapshots that the graph has now"
@@ -78,17 +94,18 @@ class Store:
         """Deletes what the newest state does not name: earlier states, and what failed runs added."""
         self.output.check_still_ours()
         files = self._storage.files_under(self._root)
-        number, state = self._newest(files)
-        unused = {found[0] for found in map(_TABLE.match, files) if found} - {t["folder"] for t in tables_of(state)}
-        earlier = [found[0] for found in map(_JSON.fullmatch, files) if found and int(found[1]) < number]
+        newest, state = self._newest(files)
+        unused = set(_table_folders(files)) - {table["folder"] for table in tables_of(state)}
+        earlier = [name for number, name in _json_files(files).items() if number < newest]
         for name in (*earlier, *unused):
             self._storage.delete(join(self._root, name))
-        for folder in (*{join(self._root, posixpath.dirname(name)) for name in unused}, self._root):
-            self._storage.delete_if_empty(folder)
+        for folder in {posixpath.dirname(name) for name in unused}:
+            self._storage.delete_if_empty(join(self._root, folder))
+        self._storage.delete_if_empty(self._root)
 
     def is_whole(self, table: StoredTable) -> bool:
-        """Of a table from an earlier run."""
-        return self._files[table["folder"]] == table["files"]
+        """Whether a table from an earlier run still has all its files."""
+        return self._file_counts[table["folder"]] == table["files"]
 
     def add(self, rows: DataFrame, partition_by: str | None = None) -> StoredTable:
         folder = self._added.write(rows, partition_by)
@@ -101,7 +118,9 @@ class Store:
 
     def read(self, table: StoredTable) -> DataFrame:
         folder, schema = self._place(table)
-        return self._added.read(folder, schema) if table["files"] else self._added.nothing(schema)
+        if not table["files"]:
+            return self._added.nothing(schema)
+        return self._added.read(folder, schema)
 
     def read_parts(self, table: StoredTable, count: int) -> list[DataFrame]:
         return self._added.read_parts(*self._place(table), count)

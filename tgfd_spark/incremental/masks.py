@@ -1,0 +1,28 @@
+"""Small steps on rows that have a `step` and a `mask`, whose bits are the snapshots of that superstep."""
+
+from __future__ import annotations
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.detection.clock import Clock, mask_from
+
+
+def mask_within(positions: range) -> str:
+    """SQL for a row's mask without the snapshots outside a range."""
+    start = min(positions.start, positions.stop)
+    # Not with ~, which Sail miscomputes over an &.
+    return f"({mask_from(start)} ^ {mask_from(positions.stop)})"
+
+
+def only_within(rows: DataFrame, positions: range) -> DataFrame:
+    """The rows that occur in a range of snapshots, with the other snapshots taken out of their masks."""
+    return rows.withColumn("mask", F.expr(mask_within(positions))).where("mask != 0")
+
+
+def count_by_position(rows: DataFrame, clock: Clock) -> dict[int, int]:
+    """How many of the rows occur in each snapshot that has any."""
+    # Few masks differ, so they are counted before they are unfolded.
+    masks = rows.groupBy("step", "mask").count()
+    counts = clock.unfold(masks).groupBy("pos").agg(F.sum("count").alias("total")).collect()
+    return {row.pos: row.total for row in counts}
