@@ -16,7 +16,8 @@ from tgfd_spark.graph.timeline import Moment
 from tgfd_spark.incremental.run import IncrementalRun
 from tgfd_spark.job import Job, Options
 from tgfd_spark.results.output import OutputFolder
-from tgfd_spark.results.result import VIOLATIONS, Result
+from tgfd_spark.results.public_result import Result
+from tgfd_spark.results.result import VIOLATIONS
 from tgfd_spark.results.rows import PAIR_COLUMNS
 from tgfd_spark.rules.loading import RuleFile
 from tgfd_spark.rules.rule import Rule, as_rules
@@ -44,6 +45,7 @@ def check(
     partitions: int | None = None,
     work_dir: str | os.PathLike[str] | None = None,
     incremental: str | os.PathLike[str] | None = None,
+    allow_huge: bool = False,
 ) -> Result:
     """Checks the rules on every snapshot, on the graph's session.
 
@@ -51,8 +53,9 @@ def check(
     vacuous. `matcher` is "motif" or "join". Matching is balanced over `partitions` (default: the session's).
     `work_dir` is a folder for intermediate results that all executors reach.
     `incremental` is an output folder: the work stored there is reused, and the result is written there.
+    `allow_huge` matches a pattern even if it explodes to over a billion matches in one snapshot.
     """
-    source, options = source_of(graph), Options(matcher, since, allow_unknown, balance, partitions)
+    source, options = source_of(graph), Options(matcher, since, allow_unknown, balance, partitions, allow_huge)
     with source.working():
         if incremental is None:
             return Result(job_for(source, rules, options).check(Workspace.open(source.runtime, work_dir)))
@@ -94,11 +97,12 @@ def pairs(
     limit: int | None = None,
     matcher: str | None = None,
     work_dir: str | os.PathLike[str] | None = None,
+    allow_huge: bool = False,
 ) -> DataFrame:
-    """One rule's violating pairs, a row each: all of them, or any `limit` of them."""
+    """One rule's violating pairs, a row each: all of them, or any `limit` of them. `allow_huge` is as in `check`."""
     source = source_of(graph)
     if limit is not None and not 0 <= limit <= MAX_LIMIT:
         raise InputError(f"limit must be from 0 to {MAX_LIMIT:,}")
     with source.working():
-        job = job_for(source, [rule], Options(matcher))
+        job = job_for(source, [rule], Options(matcher, allow_huge=allow_huge))
         return job.pairs(limit, Workspace.open(source.runtime, work_dir)).select(*PAIR_COLUMNS)

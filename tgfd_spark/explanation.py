@@ -10,6 +10,7 @@ from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import listed
 from tgfd_spark.job import Job
 from tgfd_spark.matching.motifs import motif_of
+from tgfd_spark.matching.size_guard import LIMIT_NOTE, Explosion
 from tgfd_spark.planning.balancing import Placement
 from tgfd_spark.planning.decomposition import centre_of
 from tgfd_spark.planning.views import variables_of
@@ -44,9 +45,15 @@ def _assignment(placement: Placement, rule: Rule) -> dict[str, Any]:
     return described(placement) | {"fan_outs": fan_outs, "heavy": heavy, "partition_of_job": list(placement.assigned)}
 
 
+def _explosion(found: Explosion | None) -> dict[str, Any] | None:
+    if found is None:
+        return None
+    return {"matches": found.matches, "is_past_limit": found.is_past_limit, "text": found.text}
+
+
 def plan_of(job: Job, work: Workspace) -> dict[str, Any]:
     """Folds the first superstep's edges, for the statistics that the assignment rests on."""
-    placements = job.matching.first_placements(work)
+    placements = job.matching.preview(job.matcher, work)
     uses = Counter(path.query for plan in job.plans.values() for path in plan.paths)
 
     def rule_plan(rule: Rule) -> dict[str, Any]:
@@ -67,6 +74,7 @@ def plan_of(job: Job, work: Workspace) -> dict[str, Any]:
                 for path in plan.paths
             ],
             "estimated_matches": round(plan.estimate),
+            "explosion": _explosion(job.size_guard.found.get(rule)),
             "assignment": _assignment(placements[rule], rule) if rule in placements else None,
             "pushed_down": [str(c) for c in rule.admission if len(variables_of(c)) == 1],
             "after_joins": [str(condition) for condition in plan.after_joins],
@@ -84,6 +92,7 @@ def plan_of(job: Job, work: Workspace) -> dict[str, Any]:
         "first": timeline.text(0),
         "last": timeline.text(len(timeline) - 1),
         "supersteps": len(timeline.steps),
+        "warnings": job.warnings,
         "rules": [rule_plan(rule) for rule in job.rules],
     }
 
@@ -109,6 +118,10 @@ def _rule_lines(rule: dict[str, Any]) -> Iterator[tuple[str, str]]:
     if "reason" in rule:
         yield "not run", rule["reason"]
         return
+    if explosion := rule["explosion"]:
+        yield "warning", explosion["text"]
+        if explosion["is_past_limit"]:
+            yield "refused", LIMIT_NOTE
     for number, path in enumerate(rule["paths"], 1):
         yield f"path {number}", path["edges"]
         yield "  motif", path["motif"]

@@ -20,6 +20,7 @@ from tgfd_spark.graph.survey import Survey, survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.graph.timeline import Moment, read_moment
 from tgfd_spark.matching.run import Matches, Matching
+from tgfd_spark.matching.size_guard import SizeGuard
 from tgfd_spark.matching.superstep import MATCHERS, Layout
 from tgfd_spark.planning.plan import plan_part, plan_rule
 from tgfd_spark.planning.validation import mismatched_types, unknown_names
@@ -68,8 +69,15 @@ class Job:
     """Building one raises with every problem of the rules and the graph; nothing is matched until it is asked."""
 
     def __init__(
-        self, source: Source, rules: RuleFile, options: Options, surveyor: Callable[[Source], Survey] | None = None
+        self,
+        source: Source,
+        rules: RuleFile,
+        options: Options,
+        surveyor: Callable[[Source], Survey] | None = None,
+        *,
+        quiet: bool = False,
     ) -> None:
+        """A `quiet` one keeps its `warnings` out of the log."""
         self.source, self.runtime, self.rules, self.options = source, source.runtime, rules.rules, options
         logger.info("surveying the graph")
         try:
@@ -93,7 +101,13 @@ class Job:
         self.matcher = choose_matcher(self.runtime, options.matcher)
         self.unknown = {rule: found[0].message for rule in self.rules if (found := list(unknown_names(rule, catalog)))}
         self.plans = {rule: plan_rule(rule, catalog) for rule in self.rules if rule not in self.unknown}
-        self.matching = Matching(source, self.survey, self.plans, options.balance, options.partitions)
+        self.size_guard = SizeGuard(self.survey, allow_huge=options.allow_huge, quiet=quiet)
+        self.matching = Matching(source, self.survey, self.plans, options.balance, options.partitions, self.size_guard)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What a reader of the result should know, beyond the verdicts. Matching may add to them."""
+        return [self.size_guard.warning_for(rule) for rule in self.rules if rule in self.size_guard.found]
 
     def _match(self, work: Workspace) -> dict[Rule, Matches]:
         return self.matching.run(self.matcher, work)
@@ -146,7 +160,14 @@ class Job:
             outcomes = self.runtime.each(outcome, self.rules)
         finally:
             scratch.clear()
-        return Checked(self.runtime, self.clock, self.survey.time_type, outcomes, self.options.since is not None)
+        return Checked(
+            self.runtime,
+            self.clock,
+            self.survey.time_type,
+            outcomes,
+            self.options.since is not None,
+            warnings=self.warnings,
+        )
 
     def pairs(self, limit: int | None, work: Workspace) -> DataFrame:
         """The violating pairs of the job's one rule, as `presented` gives them."""

@@ -36,11 +36,15 @@ def fan_outs(edges: Fold, catalog: TableCatalog, snapshots: int) -> FanOuts:
         F.expr("sum(weight) AS degree"), F.expr("sum(weight * weight) AS own"), F.expr("count(*) AS seen")
     )
     sums = degrees.groupBy("part", "end", F.expr("IF(seen >= least, vertex, NULL) AS heavy")).agg(
-        F.expr("sum(degree) AS edges"), F.expr("sum(degree * degree - own) AS pairs")
+        F.expr("sum(degree) AS edges"), F.expr("sum(degree * degree - own) AS pairs"), F.expr("sum(seen) AS seen")
     )
     found: dict[tuple[str | None, str], FanOut] = defaultdict(FanOut)
-    for part, end, heavy, count, pairs, hashed in sums.withColumn("hash", F.hash("heavy")).collect():
+    for part, end, heavy, count, pairs, seen, hashed in sums.withColumn("hash", F.hash("heavy")).collect():
         count, pairs = count * one_in[part], pairs * one_in[part] ** 2
-        share = FanOut(count, pairs + count) if heavy is None else FanOut(heavy={Key(heavy, hashed): count})
+        if heavy is None:
+            share = FanOut(count, pairs + count)
+        else:
+            key = Key(heavy, hashed)
+            share = FanOut(heavy={key: count}, peaks={key: seen * one_in[part]})
         found[labels[part], ("src", "dst")[end]] += share
     return dict(found)

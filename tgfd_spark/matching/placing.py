@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.engine.runtime import Runtime
@@ -32,11 +32,18 @@ def _with_jobs(runtime: Runtime, side: Relation, pivot: str, placement: Placemen
     return Relation(rows.repartition(placement.partitions, "token"), [*side.names, "job", "token"])
 
 
-def placed_join(split: Relation, copied: Relation, pivot: str, placement: Placement, runtime: Runtime) -> Relation:
-    """`pivot` is the column that the two sides share. The session needs `Runtime.placing_settings`."""
+def placed_join(
+    split: Relation, copied: Relation, pivot: str, keep: Column, placement: Placement, runtime: Runtime
+) -> Relation:
+    """The joined rows that meet `keep`. `pivot` is the column that the two sides share.
+
+    The session needs `Runtime.placing_settings`.
+    """
     joined = _with_jobs(runtime, copied, pivot, placement, False).join(
         _with_jobs(runtime, split, pivot, placement, True)
     )
+    # Sail moves no filter below a repartition, and an equality must reach the join to become one of its keys.
+    joined.frame = joined.frame.where(keep)
     if runtime.is_sail:
         # Sail hashes a join's inputs again, by all of its keys. That spreads the pieces, but not as assigned.
         joined.frame = joined.frame.repartition(placement.partitions, "token")

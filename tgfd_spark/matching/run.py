@@ -14,8 +14,10 @@ from tgfd_spark.graph.folding import Fold, fold
 from tgfd_spark.graph.statistics import fan_outs
 from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.matching.superstep import Layout, Superstep
+from tgfd_spark.matching.size_guard import SizeGuard
+from tgfd_spark.matching.superstep import Folds, Layout, Superstep
 from tgfd_spark.planning.balancing import Balancer, Placement
+from tgfd_spark.planning.jobs import FanOuts
 from tgfd_spark.planning.plan import MatchPlan, split_plan, views_of
 from tgfd_spark.rules.rule import Rule
 
@@ -40,8 +42,15 @@ class Matching:
     """`partitions` is what the user asked for, if anything; a user who asks gets any uneven load placed."""
 
     def __init__(
-        self, source: Source, survey: Survey, plans: Mapping[Rule, MatchPlan], balance: bool, partitions: int | None
+        self,
+        source: Source,
+        survey: Survey,
+        plans: Mapping[Rule, MatchPlan],
+        balance: bool,
+        partitions: int | None,
+        guard: SizeGuard | None = None,
     ) -> None:
+        self._guard = guard
         self._source, self.survey, self._plans, self._partitions = source, survey, plans, partitions
         self.supersteps: dict[int, Superstep] = {}
         count, worth = (partitions, 0) if partitions else (source.runtime.partitions, _WORTH_MOVING)
@@ -62,11 +71,14 @@ class Matching:
         steps = len(self.survey.timeline.steps)
         return f"superstep {step + 1} of {steps}: " if steps > 1 else ""
 
-    def _placements(self, edges: Fold | None, step: int) -> dict[Rule, Placement]:
-        if edges is None or not self._balancers:
+    def _degrees(self, edges: Fold | None, step: int) -> FanOuts:
+        assert edges is not None
+        return fan_outs(edges, self.survey.catalog.edges, self.survey.length_of(step))
+
+    def _placements(self, degrees: FanOuts | None) -> dict[Rule, Placement]:
+        if degrees is None:
             return {}
-        found = fan_outs(edges, self.survey.catalog.edges, self.survey.length_of(step))
-        return {rule: balancer.place(found) for rule, balancer in self._balancers.items()}
+        return {rule: balancer.place(degrees) for rule, balancer in self._balancers.items()}
 
     def _partition(self, rule: Rule, placement: Placement | None) -> Column:
         """The partition that made a match. Jobs left at home count for their home, whichever way the engine joins."""
@@ -82,8 +94,25 @@ class Matching:
         found = (part.matches(plan).selectExpr(f"{step}L AS step", "mask") for step, part in self.supersteps.items())
         return union_all(list(found))
 
-    def first_placements(self, work: Workspace) -> dict[Rule, Placement]:
-        return self._placements(self._fold(True, 0, work), 0) if self._balancers else {}
+    def preview(self, matcher: str, work: Workspace) -> dict[Rule, Placement]:
+        """The first superstep's placements. It matches nothing, but lets the guard note every explosion."""
+        assert self._guard is not None
+        placements: dict[Rule, Placement] = {}
+        may_explode = self._guard.at_risk(self._plans)
+        for step in self.survey.steps:
+            is_placed = step == 0 and bool(self._balancers)
+            if not (is_placed or may_explode):
+                break
+            edges = self._fold(True, step, work)
+            degrees = self._degrees(edges, step)
+            if is_placed:
+                placements = self._placements(degrees)
+            if risky := self._guard.at_risk(self._plans, degrees):
+                folds = Folds(self._fold(False, step, work), edges)
+                superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+                for rule, explosion in self._guard.explosions(risky, superstep, step, work).items():
+                    self._guard.keep_worst(rule, explosion)
+        return placements
 
     def run(self, matcher: str, work: Workspace) -> dict[Rule, Matches]:
         found = {rule: Matches() for rule in self._plans}
@@ -93,16 +122,17 @@ class Matching:
         return found
 
     def _run_step(self, step: int, matcher: str, work: Workspace, found: Mapping[Rule, Matches]) -> None:
-        folds = {of_edges: self._fold(of_edges, step, work) for of_edges in (False, True)}
-        placements = self._placements(folds[True], step)
+        folds = Folds(self._fold(False, step, work), self._fold(True, step, work))
+        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+        degrees = self._degrees(folds.edges, step) if self._balancers else None
+        if self._guard:
+            self._guard.check(self._plans, superstep, step, self.survey.length_of(step), work, degrees)
+        placements = self._placements(degrees)
         plans, moving = dict(self._plans), {rule: placed for rule, placed in placements.items() if placed.moved}
         for rule, placement in placements.items():
             found[rule].placements[step] = placement
             if rule in moving:
                 plans[rule] = split_plan(plans[rule], placement.workload.pivot, placement.workload.widest_edge)
-        superstep = Superstep(
-            {key: fold for key, fold in folds.items() if fold}, self.survey.catalog, matcher, work.runtime
-        )
         superstep.share(plans.values(), work)
         self.supersteps[step] = superstep
 

@@ -56,10 +56,23 @@ def in_both_directions(edges: DataFrame, *others: str) -> DataFrame:
     return rows.selectExpr("IF(turned, dst, src) AS src", "IF(turned, src, dst) AS dst", *others)
 
 
+@dataclass(frozen=True)
+class Folds:
+    """A superstep's folded tables. One that no rule reads is None."""
+
+    vertices: Fold | None = None
+    edges: Fold | None = None
+
+    def of_table(self, *, of_edges: bool) -> Fold:
+        fold = self.edges if of_edges else self.vertices
+        assert fold is not None
+        return fold
+
+
 class Superstep:
-    def __init__(self, folds: Mapping[bool, Fold], catalog: Catalog, matcher: str, runtime: Runtime) -> None:
-        """`folds` has the vertices under False and the edges under True."""
-        self._folds, self._catalog, self._match_path = folds, catalog, MATCHERS[matcher]
+    def __init__(self, folds: Folds | Mapping[bool, Fold], catalog: Catalog, matcher: str, runtime: Runtime) -> None:
+        self.folds = folds if isinstance(folds, Folds) else Folds(folds.get(False), folds.get(True))
+        self._catalog, self._match_path = catalog, MATCHERS[matcher]
         self._runtime = runtime
         self._views: dict[View, DataFrame] = {}
         self._paths: dict[PathQuery, DataFrame] = {}
@@ -75,7 +88,7 @@ class Superstep:
                 self._paths[path] = work.materialise(self._path(path))
 
     def _needs_grouping(self, view: View) -> bool:
-        return not (view.directed and self._folds[view.of_edges].is_distinct(view))
+        return not (view.directed and self.folds.of_table(of_edges=view.of_edges).is_distinct(view))
 
     def view(self, view: View) -> DataFrame:
         """Each combination of key and attributes once, which makes every match that is built from views distinct."""
@@ -84,12 +97,14 @@ class Superstep:
         rows = self.rows_of(view)
         if self._needs_grouping(view):
             attributes = (f"a{index}" for index in range(len(view.attributes)))
-            rows = rows.groupBy(*self._folds[view.of_edges].keys, *attributes).agg(F.bit_or("mask").alias("mask"))
+            rows = rows.groupBy(*self.folds.of_table(of_edges=view.of_edges).keys, *attributes).agg(
+                F.bit_or("mask").alias("mask")
+            )
         return rows
 
     def rows_of(self, view: View) -> DataFrame:
         """Like `view`, but a combination may come more than once."""
-        folded = self._folds[view.of_edges]
+        folded = self.folds.of_table(of_edges=view.of_edges)
         types = (self._catalog.edges if view.of_edges else self._catalog.vertices).columns
         attributes = {name: f"a{index}" for index, name in enumerate(view.attributes)}
         columns = {key: key for key in folded.keys} | attributes
@@ -124,11 +139,13 @@ class Superstep:
         layout = Layout.of(plan, self._catalog)
         paths = [self._named(path, layout) for path in plan.paths]
         joined = reduce(Relation.join, paths[: plan.split_from])
-        if placement is not None:
-            split = reduce(Relation.join, paths[plan.split_from :])
-            joined = placed_join(split, joined, layout.ids[placement.workload.pivot].name, placement, self._runtime)
         tests = [condition_column(condition, layout.operands) for condition in plan.after_joins]
         for a, b in itertools.combinations(plan.pattern.vertices, 2):
             if not any(a in path.variables and b in path.variables for path in plan.paths):
                 tests.append(layout.ids[a].column != layout.ids[b].column)
-        return joined.frame.where(all_of(tests)).select(*layout.names, "mask")
+        if placement is None:
+            return joined.frame.where(all_of(tests)).select(*layout.names, "mask")
+        split = reduce(Relation.join, paths[plan.split_from :])
+        pivot = layout.ids[placement.workload.pivot].name
+        joined = placed_join(split, joined, pivot, all_of(tests), placement, self._runtime)
+        return joined.frame.select(*layout.names, "mask")

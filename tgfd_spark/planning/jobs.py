@@ -28,6 +28,10 @@ class Key(NamedTuple):
     hash: int
 
 
+def _added(first: Mapping[Key, float], second: Mapping[Key, float]) -> dict[Key, float]:
+    return {key: first.get(key, 0) + second.get(key, 0) for key in (*first, *second)}
+
+
 @dataclass(frozen=True)
 class FanOut:
     """The edges of one label, seen from one end, in an average snapshot."""
@@ -36,10 +40,30 @@ class FanOut:
     squares: float = 0.0
     """With `edges`, the sum of the degrees and of their squares, over the vertices that are not heavy."""
     heavy: Mapping[Key, float] = field(default_factory=dict)
+    peaks: Mapping[Key, float] = field(default_factory=dict)
+    """Each heavy vertex's edges in all snapshots together, which its degree in no one snapshot exceeds."""
 
     def __add__(self, other: FanOut) -> FanOut:
-        heavy = {key: self.heavy.get(key, 0) + other.heavy.get(key, 0) for key in (*self.heavy, *other.heavy)}
-        return FanOut(self.edges + other.edges, self.squares + other.squares, heavy)
+        return FanOut(
+            self.edges + other.edges,
+            self.squares + other.squares,
+            _added(self.heavy, other.heavy),
+            _added(self.peaks, other.peaks),
+        )
+
+    @property
+    def peak_edges(self) -> float:
+        return self.edges + sum(self.peaks.values())
+
+    @property
+    def peak_squares(self) -> float:
+        return self.squares + sum(degree**2 for degree in self.peaks.values())
+
+    @property
+    def peak_degree(self) -> float:
+        """The heaviest vertex's; without one, the degree that a random edge finds at this end."""
+        typical = self.squares / self.edges if self.edges else 0.0
+        return max([typical, *self.peaks.values()])
 
     def moments(self, vertices: float) -> tuple[float, float]:
         """The mean degree and its standard deviation, heavy vertices included."""
@@ -50,6 +74,16 @@ class FanOut:
 
 FanOuts = Mapping[tuple[str | None, str], FanOut]
 """By edge label (None for the unnamed rest) and end, "src" or "dst"."""
+
+
+def fan_out_along(edge: Edge, variable: str, fan_outs: FanOuts) -> FanOut:
+    """Of the data edges that can stand at a pattern's `edge`, seen from its end `variable`."""
+    own_end = "src" if edge.src == variable else "dst"
+    total = FanOut()
+    for (label, end), fan_out in fan_outs.items():
+        if edge.label in (None, label) and (end == own_end or not edge.directed):
+            total += fan_out
+    return total
 
 
 @dataclass(frozen=True)
@@ -66,7 +100,7 @@ class Workload:
         self.pivot, self._row_bytes = pivot, _BYTES_PER_VALUE * (len(plan.pattern.vertices) + len(plan.terms) + 1)
         self._vertices = max(catalog.vertices.rows_with(plan.pattern.vertices[pivot]), 1.0)
         edges = {i: edge for i, edge in enumerate(plan.pattern.edges) if pivot in edge.ends and len(edge.ends) == 2}
-        self.fan_outs = {index: self._fan_out(edge, fan_outs) for index, edge in edges.items()}
+        self.fan_outs = {index: fan_out_along(edge, pivot, fan_outs) for index, edge in edges.items()}
         weights = {key: self._weight(key) for fan_out in self.fan_outs.values() for key in fan_out.heavy}
         light = max(self._vertices - len(weights), 0) * self._weight(None)
         # Two edges of one kind at the pivot multiply one degree by itself, so its deviation adds to the mean.
@@ -81,12 +115,6 @@ class Workload:
         self.light = light * scale
         self.heavy = {key: weight * scale for key, weight in weights.items()}
         self.total = self.light + sum(self.heavy.values())
-
-    def _fan_out(self, edge: Edge, fan_outs: FanOuts) -> FanOut:
-        ends = ("src", "dst") if not edge.directed else ("src",) if edge.src == self.pivot else ("dst",)
-        return sum(
-            (found for (label, end), found in fan_outs.items() if end in ends and edge.label in (None, label)), FanOut()
-        )
 
     def _degrees(self, key: Key | None) -> dict[int, float]:
         return {

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from tgfd_spark.rules.literals import Compare, Condition, Has, Term
@@ -23,14 +23,16 @@ def variables_of(condition: Condition) -> set[str]:
     return {term.variable for term in condition.terms}
 
 
-def _nameless(condition: Condition) -> Condition:
-    def nameless(term: Term) -> Term:
-        return Term("_", term.attribute)
-
+def with_terms_renamed(condition: Condition, rename: Callable[[Term], Term]) -> Condition:
     if not isinstance(condition, Compare):
-        return replace(condition, term=nameless(condition.term))
-    right = nameless(condition.right) if isinstance(condition.right, Term) else condition.right
-    return Compare(nameless(condition.left), condition.operator, right)
+        return replace(condition, term=rename(condition.term))
+    right = rename(condition.right) if isinstance(condition.right, Term) else condition.right
+    return Compare(rename(condition.left), condition.operator, right)
+
+
+def _nameless(condition: Condition) -> Condition:
+    """With `_` for its variable, so that `a.x = 1` and `b.x = 1` make one view."""
+    return with_terms_renamed(condition, lambda term: Term("_", term.attribute))
 
 
 def view_for(variable: str | None, bare: View, terms: Iterable[Term], conditions: Iterable[Condition]) -> View:

@@ -43,6 +43,8 @@ def junit_xml(contents: Contents) -> bytes:
         elif section.judged["violating_matches"]:
             excuse = "warning" if status == "warned" else "within tolerance"
             ElementTree.SubElement(case, "system-out").text = f"{excuse}: {_verdict(section)}\n{_explanation(section)}"
+    if warnings := contents.summary["warnings"]:
+        ElementTree.SubElement(suite, "system-err").text = "\n".join(visible(f"warning: {text}") for text in warnings)
     ElementTree.indent(root)
     document: bytes = ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)
     return document + b"\n"

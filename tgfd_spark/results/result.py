@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -17,12 +16,13 @@ from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.report.contents import Contents, Section
 from tgfd_spark.report.details import Details
-from tgfd_spark.report.pages import report_html, result_html
+from tgfd_spark.report.pages import report_html
 from tgfd_spark.results.gathering import gather
 from tgfd_spark.results.output import OutputFolder
+from tgfd_spark.results.public_result import Result as Result
+from tgfd_spark.results.public_result import ResultSource
 from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.results.summary import Outcome, summarise
-from tgfd_spark.results.summary_table import Summary
 from tgfd_spark.results.wording import describe
 
 VIOLATIONS = "violations"
@@ -30,7 +30,7 @@ _ROWS_WORTH_MANY_FILES = 20_000
 
 
 @dataclass(frozen=True)
-class Checked:
+class Checked(ResultSource):
     """Every rule's outcome."""
 
     runtime: Runtime
@@ -38,10 +38,11 @@ class Checked:
     time_type: T.DataType
     outcomes: Sequence[Outcome]
     has_since: bool
+    warnings: Sequence[str] = field(default=(), kw_only=True)
 
     @property
     def summary(self) -> dict[str, Any]:
-        return summarise(self.outcomes, self.clock, self.has_since)
+        return summarise(self.outcomes, self.clock, self.has_since, self.warnings)
 
     def _presented(self, outcome: Outcome, rows: DataFrame) -> DataFrame:
         assert outcome.findings is not None
@@ -91,29 +92,11 @@ class Checked:
         """`subject` names the graph in the report."""
         output.publish(VIOLATIONS, self.stored_rows(), self.folders, self.summary, report_html(self.contents(subject)))
 
-
-class Result:
-    """`summary` is what `summary.json` holds, as a dict; `violations` has a row for each violating match."""
-
-    def __init__(self, checked: Checked) -> None:
-        self._checked = checked
-        self.summary = Summary(checked.summary)
-
-    @cached_property
     def violations(self) -> DataFrame:
-        with self._checked.runtime.working():
-            return self._checked.rows().select(*VIOLATION_COLUMNS)
+        with self.runtime.working():
+            return self.rows().select(*VIOLATION_COLUMNS)
 
-    def write(self, path: str | os.PathLike[str]) -> None:
-        """Publishes `violations/`, `report.html` and `summary.json` in a folder, in place of an earlier result."""
-        runtime = self._checked.runtime
-        with runtime.working(), OutputFolder.open(runtime, os.fspath(path)) as output:
+    def write(self, path: str) -> None:
+        with self.runtime.working(), OutputFolder.open(self.runtime, path) as output:
             output.check_replaceable(VIOLATIONS, with_summary=True)
-            self._checked.publish(output)
-
-    def _repr_html_(self) -> str:
-        return result_html(self._checked.contents())
-
-    def __repr__(self) -> str:
-        rules = ", ".join(f"{rule['name']}: {rule['status']}" for rule in self.summary["rules"])
-        return f"<Result {self.summary['status']} ({rules})>"
+            self.publish(output)

@@ -8,9 +8,9 @@ from typing import Any
 
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import Findings, Tally
+from tgfd_spark.results.summary_table import FORMAT as FORMAT
 from tgfd_spark.rules.rule import Rule
 
-FORMAT = 1
 _WORST_FIRST = ("failed", "warned", "vacuous", "passed")
 
 
@@ -51,13 +51,14 @@ def _rule_summary(outcome: Outcome, clock: Clock, has_since: bool) -> dict[str, 
     }
 
 
-def summarise(outcomes: Sequence[Outcome], clock: Clock, has_since: bool) -> dict[str, Any]:
+def summarise(outcomes: Sequence[Outcome], clock: Clock, has_since: bool, warnings: Sequence[str]) -> dict[str, Any]:
     rules = [_rule_summary(outcome, clock, has_since) for outcome in outcomes]
     return {
         "format": FORMAT,
         "status": min((rule["status"] for rule in rules), key=_WORST_FIRST.index),
         "snapshots": len(clock.timeline),
         **({"judged_snapshots": len(clock.timeline) - clock.first_judged} if has_since else {}),
+        "warnings": list(warnings),
         "rules": rules,
         "balancing": [{"rule": outcome.rule.name, **entry} for outcome in outcomes for entry in outcome.balance],
     }

@@ -9,6 +9,7 @@ from tgfd_spark.report.pages import summary_html
 if TYPE_CHECKING:
     import pandas as pd  # type: ignore[import-untyped, unused-ignore]
 
+FORMAT = 1
 _FIGURES = ("matches", "violating_matches", "violating_pairs")
 
 
