@@ -13,7 +13,7 @@ from tests.random_cases import random_case
 from tgfd_spark.cli import main
 from tgfd_spark.detection import suspects
 from tgfd_spark.planning.assignment import assign
-from tgfd_spark.planning.balancing import Placement
+from tgfd_spark.planning.gen_assign import Placement
 
 
 def makespan_and_cost(workers, sizes, costs):

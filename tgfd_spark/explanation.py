@@ -11,8 +11,8 @@ from tgfd_spark.errors import listed
 from tgfd_spark.job import Job
 from tgfd_spark.matching.motifs import motif_of
 from tgfd_spark.matching.size_guard import LIMIT_NOTE, Explosion
-from tgfd_spark.planning.balancing import Placement
 from tgfd_spark.planning.decomposition import centre_of
+from tgfd_spark.planning.gen_assign import Placement
 from tgfd_spark.planning.views import variables_of
 from tgfd_spark.report.pages import plan_html
 from tgfd_spark.results.balance import described

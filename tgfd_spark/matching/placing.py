@@ -7,7 +7,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.matching.joins import Relation
-from tgfd_spark.planning.balancing import Placement
+from tgfd_spark.planning.gen_assign import Placement
 from tgfd_spark.planning.jobs import JOBS_PER_PARTITION
 
 

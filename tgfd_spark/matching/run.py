@@ -16,7 +16,7 @@ from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.matching.size_guard import SizeGuard
 from tgfd_spark.matching.superstep import Folds, Layout, Superstep
-from tgfd_spark.planning.balancing import Balancer, Placement
+from tgfd_spark.planning.gen_assign import Balancer, Placement
 from tgfd_spark.planning.jobs import FanOuts
 from tgfd_spark.planning.plan import MatchPlan, split_plan, views_of
 from tgfd_spark.rules.rule import Rule

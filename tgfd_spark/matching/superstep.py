@@ -18,8 +18,8 @@ from tgfd_spark.matching.conditions import Operand, all_of, condition_column
 from tgfd_spark.matching.joins import Relation, match_by_joins
 from tgfd_spark.matching.motifs import match_by_motif, motif_of
 from tgfd_spark.matching.placing import placed_join
-from tgfd_spark.planning.balancing import Placement
 from tgfd_spark.planning.catalog import Catalog
+from tgfd_spark.planning.gen_assign import Placement
 from tgfd_spark.planning.plan import MatchPlan, PathQuery, PlannedPath
 from tgfd_spark.planning.views import View
 from tgfd_spark.rules.literals import Term

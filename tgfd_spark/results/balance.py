@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tgfd_spark.graph.survey import Survey
-from tgfd_spark.planning.balancing import Placement
+from tgfd_spark.planning.gen_assign import Placement
 
 
 def _spread(loads: Sequence[float]) -> dict[str, Any]:

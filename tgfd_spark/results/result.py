@@ -17,13 +17,13 @@ from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.report.contents import Contents, Section
 from tgfd_spark.report.details import Details
 from tgfd_spark.report.pages import report_html
-from tgfd_spark.results.gathering import gather
 from tgfd_spark.results.output import OutputFolder
 from tgfd_spark.results.public_result import Result as Result
 from tgfd_spark.results.public_result import ResultSource
 from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.results.summary import Outcome, summarise
 from tgfd_spark.results.wording import describe
+from tgfd_spark.results.worst_groups import gather
 
 VIOLATIONS = "violations"
 _ROWS_WORTH_MANY_FILES = 20_000
