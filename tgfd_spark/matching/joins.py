@@ -11,19 +11,21 @@ from tgfd_spark.planning.plan import PathQuery
 from tgfd_spark.planning.views import View
 
 ReadView = Callable[[View], DataFrame]
+"""Gives a view's rows: `id`, or `src` and `dst`; its attributes as `a0`, `a1`, ...; and `mask`."""
 
 
 class Relation:
     """Rows with a `mask`, and their other columns' names: asking a Connect DataFrame for them costs a round trip."""
 
     def __init__(self, frame: DataFrame, names: Sequence[str]) -> None:
-        self.frame, self.names = frame, list(names)
+        self.frame = frame
+        self.names = list(names)
 
     @classmethod
     def of(cls, frame: DataFrame, sources: dict[str, str]) -> Relation:
-        return cls(
-            frame.selectExpr(*(f"{source} AS {name}" for name, source in sources.items()), "mask"), list(sources)
-        )
+        """`sources` maps each new name to the column of `frame` that fills it."""
+        columns = [f"{source} AS {name}" for name, source in sources.items()]
+        return cls(frame.selectExpr(*columns, "mask"), list(sources))
 
     def join(self, other: Relation) -> Relation:
         """On the columns of one name, keeping the snapshots in which both rows exist."""
@@ -35,25 +37,29 @@ class Relation:
         return Relation(joined.selectExpr(*names, "mask & mask_too AS mask"), names)
 
 
-def attribute_columns(owner: str, view: View | None) -> dict[str, str]:
-    """A path's name for each attribute of one of its vertices (`v0`) or edges (`e0`), and the view's name for it."""
-    return {f"{owner}_{index}": f"a{index}" for index in range(len(view.attributes) if view else 0)}
+def attribute_columns(owner: str, view: View) -> dict[str, str]:
+    """The path's name and the view's name for each attribute of a vertex or an edge: `{"v0_0": "a0", "v0_1": "a1"}`."""
+    return {f"{owner}_{index}": f"a{index}" for index in range(len(view.attributes))}
 
 
 def match_by_joins(path: PathQuery, read: ReadView) -> DataFrame:
+    """A row for each match: the ids `v0`, `v1`, ..., the attributes `v0_0`, `e0_0`, ..., and `mask`."""
+
     def vertex(index: int, view: View) -> Relation:
         return Relation.of(read(view), {f"v{index}": "id", **attribute_columns(f"v{index}", view)})
 
     unread = {index: view for index, view in enumerate(path.vertices) if view is not None}
-    chain = None if path.hops else vertex(*unread.popitem())
+    if not path.hops:
+        return vertex(0, unread[0]).frame
+    chain = None
     for number, hop in enumerate(path.hops):
         edges = read(hop.view).where("src = dst" if hop.src == hop.dst else "src != dst")
         ends = {f"v{hop.src}": "src", f"v{hop.dst}": "dst"}
-        step = Relation.of(edges, ends | attribute_columns(f"e{number}", hop.view))
+        link = Relation.of(edges, ends | attribute_columns(f"e{number}", hop.view))
         for index in (hop.src, hop.dst):
             if index in unread:
-                step = vertex(index, unread.pop(index)).join(step)
+                link = vertex(index, unread.pop(index)).join(link)
         # Sail builds its hash table from the left side, so the chain, which is the widest, only streams past.
-        chain = step if chain is None else step.join(chain)
+        chain = link if chain is None else link.join(chain)
     assert chain is not None
     return chain.frame

@@ -1,4 +1,8 @@
-"""Carries out a placement: joins a pattern's two sides at its pivot, each job in the partition that it was given."""
+"""GenAssign's last line, "send the jobs to their workers".
+
+The pattern's two sides are joined at its pivot, each job in the partition that it was given. A heavy vertex is cut into
+pieces: its rows on the split side are dealt out among them, and its rows on the other side are copied to each.
+"""
 
 from __future__ import annotations
 
@@ -10,41 +14,53 @@ from tgfd_spark.matching.joins import Relation
 from tgfd_spark.planning.gen_assign import Placement
 from tgfd_spark.planning.jobs import JOBS_PER_PARTITION
 
+_EVERY_PIECE = "explode(sequence(0L, coalesce(pieces, 1) - 1))"
 
-def _with_jobs(runtime: Runtime, side: Relation, pivot: str, placement: Placement, is_split: bool) -> Relation:
-    """A heavy vertex's rows are dealt out among its pieces on the split side, and copied to each on the other."""
-    firsts: dict[str | int, int] = {}
+
+def _one_piece(side: Relation) -> str:
+    return f"pmod(xxhash64({', '.join(side.names)}), coalesce(pieces, 1))"
+
+
+def _with_jobs(side: Relation, pivot: str, piece: str, placement: Placement, runtime: Runtime) -> DataFrame:
+    """Adds each row's `job`, an index into `placement.jobs`. `piece` is SQL for a heavy vertex's piece or pieces."""
+    first_jobs: dict[str | int, int] = {}
     for number, job in enumerate(placement.jobs):
         if job.key is not None:
-            firsts.setdefault(job.key.value, number)
+            first_jobs.setdefault(job.key.value, number)
     bucket = f"CAST(pmod(hash({pivot}), {placement.partitions * JOBS_PER_PARTITION}) AS BIGINT)"
-    rows: DataFrame = side.frame.selectExpr("*", f"{bucket} AS job")
-    if firsts:
-        pieces = [placement.jobs[number].pieces for number in firsts.values()]
-        heavy = runtime.lookup(heavy=list(firsts), first_job=list(firsts.values()), pieces=pieces)
-        dealt = f"pmod(xxhash64({', '.join(side.names)}), coalesce(pieces, 1))"
-        piece = dealt if is_split else "explode(sequence(0L, coalesce(pieces, 1) - 1))"
-        rows = side.frame.join(heavy, F.expr(f"{pivot} = heavy"), "left").selectExpr("*", f"{piece} AS piece")
-        rows = rows.selectExpr(*side.names, "mask", f"coalesce(first_job + piece, {bucket}) AS job")
+    if not first_jobs:
+        return side.frame.selectExpr("*", f"{bucket} AS job")
+    pieces = [placement.jobs[number].pieces for number in first_jobs.values()]
+    heavy = runtime.lookup(heavy=list(first_jobs), first_job=list(first_jobs.values()), pieces=pieces)
+    rows = side.frame.join(heavy, F.expr(f"{pivot} = heavy"), "left").selectExpr("*", f"{piece} AS piece")
+    return rows.selectExpr(*side.names, "mask", f"coalesce(first_job + piece, {bucket}) AS job")
+
+
+def _sent_to_partitions(side: Relation, pivot: str, piece: str, placement: Placement, runtime: Runtime) -> Relation:
+    """Adds `job`, and a `token` that the engine hashes to that job's partition, and repartitions by it."""
     tokens = runtime.partition_tokens(placement.partitions)
-    routes = runtime.lookup(route=list(range(len(placement.jobs))), token=[tokens[p] for p in placement.assigned])
-    rows = rows.join(routes, F.expr("job = route"), "inner").select(*side.names, "job", "token", "mask")
-    return Relation(rows.repartition(placement.partitions, "token"), [*side.names, "job", "token"])
+    routes = runtime.lookup(
+        route=list(range(len(placement.jobs))),
+        token=[tokens[partition] for partition in placement.assigned],
+    )
+    names = [*side.names, "job", "token"]
+    rows = _with_jobs(side, pivot, piece, placement, runtime)
+    rows = rows.join(routes, F.expr("job = route"), "inner").select(*names, "mask")
+    return Relation(rows.repartition(placement.partitions, "token"), names)
 
 
 def placed_join(
     split: Relation, copied: Relation, pivot: str, keep: Column, placement: Placement, runtime: Runtime
-) -> Relation:
+) -> DataFrame:
     """The joined rows that meet `keep`. `pivot` is the column that the two sides share.
 
     The session needs `Runtime.placing_settings`.
     """
-    joined = _with_jobs(runtime, copied, pivot, placement, False).join(
-        _with_jobs(runtime, split, pivot, placement, True)
-    )
+    copied = _sent_to_partitions(copied, pivot, _EVERY_PIECE, placement, runtime)
+    split = _sent_to_partitions(split, pivot, _one_piece(split), placement, runtime)
     # Sail moves no filter below a repartition, and an equality must reach the join to become one of its keys.
-    joined.frame = joined.frame.where(keep)
+    rows = copied.join(split).frame.where(keep)
     if runtime.is_sail:
         # Sail hashes a join's inputs again, by all of its keys. That spreads the pieces, but not as assigned.
-        joined.frame = joined.frame.repartition(placement.partitions, "token")
-    return joined
+        rows = rows.repartition(placement.partitions, "token")
+    return rows

@@ -1,4 +1,4 @@
-"""Matches all rules over all supersteps, balancing each superstep's work."""
+"""ParallelTED's loop over the supersteps, as far as it matches: fold, guard, assign the jobs, match each rule."""
 
 from __future__ import annotations
 
@@ -16,12 +16,12 @@ from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.matching.size_guard import SizeGuard
 from tgfd_spark.matching.superstep import Folds, Layout, Superstep
-from tgfd_spark.planning.gen_assign import Balancer, Placement
-from tgfd_spark.planning.jobs import FanOuts
+from tgfd_spark.planning.fan_outs import FanOuts
+from tgfd_spark.planning.gen_assign import GenAssign, Placement
 from tgfd_spark.planning.plan import MatchPlan, split_plan, views_of
 from tgfd_spark.rules.rule import Rule
 
-# Placing costs a shuffle, which a straggler smaller than this does not repay.
+# Placing costs a shuffle, which a straggler with fewer matches than this does not repay.
 _WORTH_MOVING = 100_000
 
 
@@ -30,6 +30,7 @@ class Matches:
     """One rule's matches: the layout's columns, `mask`, the `part` in which each was made, and `step`."""
 
     parts: list[DataFrame] = field(default_factory=list)
+    """One for each superstep."""
     placements: dict[int, Placement] = field(default_factory=dict)
     """By superstep."""
 
@@ -39,7 +40,10 @@ class Matches:
 
 
 class Matching:
-    """`partitions` is what the user asked for, if anything; a user who asks gets any uneven load placed."""
+    """Matches some rules in the snapshots that `survey` reads.
+
+    `partitions` is what the user asked for, if anything; a user who asks gets any uneven load placed.
+    """
 
     def __init__(
         self,
@@ -50,35 +54,99 @@ class Matching:
         partitions: int | None,
         guard: SizeGuard | None = None,
     ) -> None:
+        self.survey = survey
+        self._source = source
+        self._plans = plans
+        self._partitions = partitions
         self._guard = guard
-        self._source, self.survey, self._plans, self._partitions = source, survey, plans, partitions
         self.supersteps: dict[int, Superstep] = {}
-        count, worth = (partitions, 0) if partitions else (source.runtime.partitions, _WORTH_MOVING)
-        self._balancers = {
-            rule: Balancer(plan, survey.catalog, count, worth)
+        workers = partitions or source.runtime.partitions
+        worth_moving = 0 if partitions else _WORTH_MOVING
+        self._assigners = {
+            rule: GenAssign(plan, survey.catalog, workers, worth_moving)
             for rule, plan in plans.items()
             if balance and len(plan.pattern.vertices) > 1
         }
 
-    def _fold(self, of_edges: bool, step: int, work: Workspace) -> Fold | None:
-        if not (views := views_of(self._plans.values(), of_edges)):
+    def run(self, matcher: str, work: Workspace) -> dict[Rule, Matches]:
+        found = {rule: Matches() for rule in self._plans}
+        if not found:
+            return found
+        settings = {SHUFFLE_PARTITIONS: str(self._partitions)} if self._partitions else None
+        with work.runtime.working(settings):
+            for step in self.survey.steps:
+                self._run_superstep(step, matcher, work, found)
+        return found
+
+    def _run_superstep(self, step: int, matcher: str, work: Workspace, found: Mapping[Rule, Matches]) -> None:
+        folds = Folds(self._fold(step, work, of_edges=False), self._fold(step, work, of_edges=True))
+        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+        self.supersteps[step] = superstep
+        degrees = self._degrees(folds.edges, step) if self._assigners else None
+        if self._guard:
+            self._guard.check(self._plans, superstep, step, self.survey.length_of(step), work, degrees)
+
+        placements = {} if degrees is None else self._placements(degrees)
+        for rule, placement in placements.items():
+            found[rule].placements[step] = placement
+        moving = {rule: placement for rule, placement in placements.items() if placement.moved}
+        plans = dict(self._plans)
+        for rule, placement in moving.items():
+            plans[rule] = split_plan(plans[rule], placement.workload.pivot, placement.workload.widest_edge)
+        superstep.share(plans.values(), work)
+
+        def match(rule: Rule) -> None:
+            logger.info("%smatching %s", self._log_prefix(step), rule.name)
+            rows = superstep.matches(plans[rule], moving.get(rule))
+            rows = rows.withColumn("part", self._partition(rule, placements.get(rule)))
+            found[rule].parts.append(work.materialise(rows).withColumn("step", F.lit(step).cast("long")))
+
+        with work.runtime.working(work.runtime.placing_settings if moving else None):
+            work.runtime.each(match, plans)
+
+    def preview(self, matcher: str, work: Workspace) -> dict[Rule, Placement]:
+        """The first superstep's placements. It matches nothing, but lets the guard note every explosion."""
+        assert self._guard is not None
+        placements: dict[Rule, Placement] = {}
+        may_explode = self._guard.at_risk(self._plans)
+        for step in self.survey.steps:
+            is_placed = step == 0 and bool(self._assigners)
+            if not (is_placed or may_explode):
+                break
+            edges = self._fold(step, work, of_edges=True)
+            degrees = self._degrees(edges, step)
+            if is_placed:
+                placements = self._placements(degrees)
+            risky = self._guard.at_risk(self._plans, degrees)
+            if risky:
+                folds = Folds(self._fold(step, work, of_edges=False), edges)
+                superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+                for rule, explosion in self._guard.explosions(risky, superstep, step, work).items():
+                    self._guard.keep_worst(rule, explosion)
+        return placements
+
+    def occurrences(self, plan: MatchPlan) -> DataFrame:
+        """The `step` and `mask` of each match of a part of a rule, once `run` has folded the graph."""
+        found = []
+        for step, superstep in self.supersteps.items():
+            found.append(superstep.matches(plan).selectExpr(f"{step}L AS step", "mask"))
+        return union_all(found)
+
+    def _fold(self, step: int, work: Workspace, *, of_edges: bool) -> Fold | None:
+        """None if no rule reads the table."""
+        views = views_of(self._plans.values(), of_edges)
+        if not views:
             return None
-        logger.info("%sfolding the %s", self._place(step), "edges" if of_edges else "vertices")
+        logger.info("%sfolding the %s", self._log_prefix(step), "edges" if of_edges else "vertices")
         table = self._source.edges if of_edges else self._source.vertices
         return fold(table, self.survey.bits(table, step), views, work)
-
-    def _place(self, step: int) -> str:
-        steps = len(self.survey.timeline.steps)
-        return f"superstep {step + 1} of {steps}: " if steps > 1 else ""
 
     def _degrees(self, edges: Fold | None, step: int) -> FanOuts:
         assert edges is not None
         return fan_outs(edges, self.survey.catalog.edges, self.survey.length_of(step))
 
-    def _placements(self, degrees: FanOuts | None) -> dict[Rule, Placement]:
-        if degrees is None:
-            return {}
-        return {rule: balancer.place(degrees) for rule, balancer in self._balancers.items()}
+    def _placements(self, degrees: FanOuts) -> dict[Rule, Placement]:
+        return {rule: assigner.place(degrees) for rule, assigner in self._assigners.items()}
 
     def _partition(self, rule: Rule, placement: Placement | None) -> Column:
         """The partition that made a match. Jobs left at home count for their home, whichever way the engine joins."""
@@ -89,58 +157,6 @@ class Matching:
         pivot = Layout.of(self._plans[rule], self.survey.catalog).ids[placement.workload.pivot]
         return F.pmod(F.hash(pivot.column), placement.partitions)
 
-    def occurrences(self, plan: MatchPlan) -> DataFrame:
-        """The `step` and `mask` of each match of a part of a rule, once `run` has folded the graph."""
-        found = (part.matches(plan).selectExpr(f"{step}L AS step", "mask") for step, part in self.supersteps.items())
-        return union_all(list(found))
-
-    def preview(self, matcher: str, work: Workspace) -> dict[Rule, Placement]:
-        """The first superstep's placements. It matches nothing, but lets the guard note every explosion."""
-        assert self._guard is not None
-        placements: dict[Rule, Placement] = {}
-        may_explode = self._guard.at_risk(self._plans)
-        for step in self.survey.steps:
-            is_placed = step == 0 and bool(self._balancers)
-            if not (is_placed or may_explode):
-                break
-            edges = self._fold(True, step, work)
-            degrees = self._degrees(edges, step)
-            if is_placed:
-                placements = self._placements(degrees)
-            if risky := self._guard.at_risk(self._plans, degrees):
-                folds = Folds(self._fold(False, step, work), edges)
-                superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
-                for rule, explosion in self._guard.explosions(risky, superstep, step, work).items():
-                    self._guard.keep_worst(rule, explosion)
-        return placements
-
-    def run(self, matcher: str, work: Workspace) -> dict[Rule, Matches]:
-        found = {rule: Matches() for rule in self._plans}
-        with work.runtime.working({SHUFFLE_PARTITIONS: str(self._partitions)} if self._partitions else None):
-            for step in self.survey.steps if self._plans else ():
-                self._run_step(step, matcher, work, found)
-        return found
-
-    def _run_step(self, step: int, matcher: str, work: Workspace, found: Mapping[Rule, Matches]) -> None:
-        folds = Folds(self._fold(False, step, work), self._fold(True, step, work))
-        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
-        degrees = self._degrees(folds.edges, step) if self._balancers else None
-        if self._guard:
-            self._guard.check(self._plans, superstep, step, self.survey.length_of(step), work, degrees)
-        placements = self._placements(degrees)
-        plans, moving = dict(self._plans), {rule: placed for rule, placed in placements.items() if placed.moved}
-        for rule, placement in placements.items():
-            found[rule].placements[step] = placement
-            if rule in moving:
-                plans[rule] = split_plan(plans[rule], placement.workload.pivot, placement.workload.widest_edge)
-        superstep.share(plans.values(), work)
-        self.supersteps[step] = superstep
-
-        def match(rule: Rule) -> None:
-            logger.info("%smatching %s", self._place(step), rule.name)
-            rows = superstep.matches(plans[rule], moving.get(rule))
-            rows = rows.withColumn("part", self._partition(rule, placements.get(rule)))
-            found[rule].parts.append(work.materialise(rows).withColumn("step", F.lit(step).cast("long")))
-
-        with work.runtime.working(work.runtime.placing_settings if moving else None):
-            work.runtime.each(match, plans)
+    def _log_prefix(self, step: int) -> str:
+        steps = len(self.survey.timeline.steps)
+        return f"superstep {step + 1} of {steps}: " if steps > 1 else ""

@@ -21,7 +21,7 @@ from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.timeline import STEP
 from tgfd_spark.matching.match_counts import Busiest, TreeCount, sampled_matches
 from tgfd_spark.matching.superstep import Superstep
-from tgfd_spark.planning.jobs import FanOuts
+from tgfd_spark.planning.fan_outs import FanOuts
 from tgfd_spark.planning.plan import MatchPlan
 from tgfd_spark.planning.rewriting import advice_for
 from tgfd_spark.planning.size_bounds import REFUSE_ABOVE, bound_by_degrees, harmless_size, may_explode

@@ -1,6 +1,12 @@
-"""The generalised assignment problem, after Shmoys and Tardos (1993).
+"""The paper's Assign: the generalised assignment problem, solved after Shmoys and Tardos (1993).
 
-The makespan is at most twice the best possible, and the cost at most that of any assignment with the best makespan.
+Jobs have sizes, and each has a cost on each worker that may take it. The makespan is the largest load of a worker.
+
+1. Bisection finds the shortest makespan at which jobs can be shared out in fractions, which is a linear program.
+2. The cheapest such fractions are rounded to whole jobs, which adds at most one job to each worker and no cost.
+
+So the makespan is at most twice the best possible. The cost is at most that of any assignment that meets the makespan
+of step 1.
 """
 
 from __future__ import annotations
@@ -19,7 +25,7 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class _Options:
+class _Pairings:
     """Each allowed pairing of a job and a worker, as parallel arrays."""
 
     job: NDArray[np.int64]
@@ -28,56 +34,75 @@ class _Options:
     cost: Floats
 
     def cheapest_shares(self, makespan: float) -> Floats | None:
-        """The linear relaxation: the share of its job that each option takes. None if `makespan` is too short."""
-        options = np.arange(len(self.job))
+        """The share of its job that each pairing takes, at the least cost. None if `makespan` is too short."""
+        pairings = np.arange(len(self.job))
         solution = optimize.linprog(
             self.cost,
-            A_ub=sparse.csr_array((self.size, (self.worker, options))),
+            # No worker's load is above the makespan.
+            A_ub=sparse.csr_array((self.size, (self.worker, pairings))),
             b_ub=np.full(self.worker.max() + 1, makespan),
-            A_eq=sparse.csr_array((np.ones(len(options)), (self.job, options))),
+            # Each job's shares add up to the whole job.
+            A_eq=sparse.csr_array((np.ones(len(pairings)), (self.job, pairings))),
             b_eq=np.ones(self.job.max() + 1),
             method="highs",
         )
         return solution.x if solution.success else None
 
+    def shares_at_shortest_makespan(self, lower_bound: float, upper_bound: float) -> Floats:
+        # The lower bound is tried first: it is nearly always the answer when the jobs are small.
+        shares = self.cheapest_shares(lower_bound)
+        if shares is not None:
+            return shares
+        shares = self.cheapest_shares(upper_bound)
+        assert shares is not None
+        while upper_bound - lower_bound > _PRECISION * lower_bound:
+            middle = (lower_bound + upper_bound) / 2
+            found = self.cheapest_shares(middle)
+            if found is None:
+                lower_bound = middle
+            else:
+                upper_bound = middle
+                shares = found
+        return shares
+
     def rounded(self, shares: Floats) -> list[int]:
-        """Pours each worker's shares, largest job first, into slots that hold one job, and matches jobs to slots."""
-        slot_workers: list[int] = []
+        """Each job's worker.
+
+        A worker's shares are poured, largest job first, into slots that each hold one whole job. Every job is then
+        matched to one of the slots that hold a part of it.
+        """
+        worker_of_slot: list[int] = []
         links: list[tuple[int, int, float]] = []
         room = 0.0
-        for option in np.lexsort((-self.size, self.worker)):
-            share = shares[option]
+        for pairing in np.lexsort((-self.size, self.worker)):
+            share = shares[pairing]
             while share > _NEGLIGIBLE:
-                if room <= _NEGLIGIBLE or slot_workers[-1] != self.worker[option]:
-                    slot_workers.append(int(self.worker[option]))
+                if room <= _NEGLIGIBLE or worker_of_slot[-1] != self.worker[pairing]:
+                    worker_of_slot.append(int(self.worker[pairing]))
                     room = 1.0
                 poured = min(share, room)
-                share, room = share - poured, room - poured
+                share -= poured
+                room -= poured
                 # A weight of zero would read as no link; every full matching gains the same from the offset.
-                links.append((int(self.job[option]), len(slot_workers) - 1, self.cost[option] + 1))
+                links.append((int(self.job[pairing]), len(worker_of_slot) - 1, self.cost[pairing] + 1))
         jobs, slots, weights = zip(*links, strict=True)
         graph = sparse.csr_array((weights, (np.array(jobs, np.int32), np.array(slots, np.int32))))
-        _, matched = sparse.csgraph.min_weight_full_bipartite_matching(graph)
-        return [slot_workers[slot] for slot in matched]
+        _, slot_of_job = sparse.csgraph.min_weight_full_bipartite_matching(graph)
+        return [worker_of_slot[slot] for slot in slot_of_job]
+
+
+def _scaled(values: Sequence[float]) -> Floats:
+    """So that the largest is 1, which suits the solver's tolerances."""
+    return np.array(values, float) / (max(values) or 1)
 
 
 def assign(sizes: Sequence[float], costs: Sequence[Mapping[int, float]]) -> list[int]:
     """A worker for each job. `costs[job]` has the workers that may take the job, and what each would cost."""
-    job, worker, cost = map(
-        np.array, zip(*((j, w, c) for j, row in enumerate(costs) for w, c in row.items()), strict=True)
-    )
-    scaled = np.array(sizes, float) / (max(sizes) or 1)
-    options = _Options(job, worker, scaled[job], cost / (cost.max() or 1))
-    short, long = max(scaled.max(), scaled.sum() / len(set(worker))), scaled.sum()
-    # The lower bound is tried first: it is nearly always the answer when the jobs are small.
-    shares = options.cheapest_shares(short)
-    if shares is None:
-        shares = options.cheapest_shares(long)
-        while long - short > _PRECISION * short:
-            middle = (short + long) / 2
-            if (found := options.cheapest_shares(middle)) is None:
-                short = middle
-            else:
-                long, shares = middle, found
-    assert shares is not None
-    return options.rounded(shares)
+    allowed: list[tuple[int, int, float]] = []
+    for job, cost_by_worker in enumerate(costs):
+        allowed += [(job, worker, cost) for worker, cost in cost_by_worker.items()]
+    jobs, workers, pairing_costs = zip(*allowed, strict=True)
+    job_sizes = _scaled(sizes)
+    pairings = _Pairings(np.array(jobs), np.array(workers), job_sizes[list(jobs)], _scaled(pairing_costs))
+    lower_bound = max(job_sizes.max(), job_sizes.sum() / len(set(workers)))
+    return pairings.rounded(pairings.shares_at_shortest_makespan(lower_bound, upper_bound=job_sizes.sum()))

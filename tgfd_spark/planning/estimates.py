@@ -17,6 +17,7 @@ _RANGE_KEEPS = 1 / 3
 
 
 def _kept_by(condition: Condition) -> float:
+    """The share of rows that meet it."""
     if isinstance(condition, OneOf):
         return min(1.0, _EQUALITY_KEEPS * len(condition.constants))
     if isinstance(condition, Compare) and condition.operator != "!=":
@@ -38,10 +39,13 @@ class Estimator:
 
     def rows(self, view: View) -> float:
         table = self.catalog.edges if view.of_edges else self.catalog.vertices
-        return table.rows_with(view.label) * math.prod(map(_kept_by, view.conditions)) * (1 if view.directed else 2)
+        kept = table.rows_with(view.label) * math.prod(map(_kept_by, view.conditions))
+        return kept if view.directed else 2 * kept
 
     def matches(self, edge_indexes: Collection[int]) -> float:
-        size, seen = 1.0, set[str]()
+        """Of some of the pattern's edges: all ways to choose their ends, times the chance that each edge is there."""
+        size = 1.0
+        seen: set[str] = set()
         for index in edge_indexes:
             edge = self.edges[index]
             size *= self.rows(self.edge_views[index]) / self._population(edge.src) / self._population(edge.dst)

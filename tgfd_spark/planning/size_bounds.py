@@ -9,7 +9,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from tgfd_spark.planning.catalog import Catalog
-from tgfd_spark.planning.jobs import FanOuts, fan_out_along
+from tgfd_spark.planning.fan_outs import FanOuts, fan_out_along
 from tgfd_spark.planning.plan import MatchPlan
 from tgfd_spark.rules.pattern import Edge
 
