@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tgfd_spark.importing.api import import_rules
     from tgfd_spark.ingestion.api import ingest, inspect
     from tgfd_spark.reasoning.api import cover, implies, lint
-    from tgfd_spark.results.result import Result
+    from tgfd_spark.results.public_result import Result
     from tgfd_spark.rules.loading import load_rules
     from tgfd_spark.rules.printing import dump_rules
     from tgfd_spark.rules.rule import Rule
@@ -48,7 +48,7 @@ __all__ = [
 
 # These load on first use, so that rules can be handled without importing Spark, and Ctrl-C works from the start.
 _LOADED_LATE = {
-    "Result": "results.result",
+    "Result": "results.public_result",
     "Rule": "rules.rule",
     "TemporalGraph": "graph.temporal_graph",
     "check": "api",
