@@ -26,9 +26,11 @@ def folder(variable: str) -> ObjectStoragePath:
     return ObjectStoragePath(path, conn_id=Variable.get("tgfd_storage_conn_id", default=None))
 
 
-def in_time(night: str) -> tuple[int, str]:
+def time_order(night: str) -> tuple[int, str]:
     """A sort key for dates and for integers."""
-    return (int(night), "") if re.fullmatch(r"-?\d+", night) else (0, night)
+    if re.fullmatch(r"-?\d+", night):
+        return int(night), ""
+    return 0, night
 
 
 def nights_in(table: str) -> set[str]:
@@ -36,23 +38,40 @@ def nights_in(table: str) -> set[str]:
     return {part.name.removeprefix("t=") for part in parts}
 
 
+def has_data_files(table: str, night: str) -> bool:
+    files = (folder("tgfd_graph") / table / f"t={night}").glob("*")
+    return any(not file.name.startswith(("_", ".")) for file in files)
+
+
 def has_arrived(night: str) -> bool:
-    tables = ["vertices", "edges"] if nights_in("edges") else ["vertices"]
-    return all(
-        any(not file.name.startswith(("_", ".")) for file in (folder("tgfd_graph") / table / f"t={night}").glob("*"))
-        for table in tables
-    )
+    """A graph that has never had edges is not kept waiting for them."""
+    if not has_data_files("vertices", night):
+        return False
+    return not nights_in("edges") or has_data_files("edges", night)
 
 
 def last_result() -> dict[str, Any]:
+    """The `incremental` part of the summary; empty before the first run."""
     summary = folder("tgfd_out") / "summary.json"
-    return json.loads(summary.read_text()).get("incremental", {}) if summary.exists() else {}
+    if not summary.exists():
+        return {}
+    return json.loads(summary.read_text()).get("incremental", {})
+
+
+def new_nights() -> list[str]:
+    """The snapshots that have not been checked, or else the newest one."""
+    present = sorted(nights_in("vertices"), key=time_order)
+    last_checked = last_result().get("last_snapshot")
+    if not last_checked:
+        return present[-1:]
+    unchecked = [night for night in present if time_order(night) > time_order(last_checked)]
+    return unchecked or present[-1:]
 
 
 def job_arguments(context: dict[str, Any], **_: Any) -> list[str]:
     nights = context["ti"].xcom_pull(task_ids="wait_for_snapshot")
     # Running an old night again must not take the later ones out of the result.
-    until = max(nights["last"], last_result().get("last_snapshot", nights["last"]), key=in_time)
+    until = max(nights["last"], last_result().get("last_snapshot", nights["last"]), key=time_order)
     options = [f"--out={Variable.get('tgfd_out')}", "--incremental", f"--since={nights['first']}", f"--until={until}"]
     # Airflow retries every exit but 0, and a broken rule would only break again.
     return ["check", Variable.get("tgfd_rules"), Variable.get("tgfd_graph"), *options, "--exit-zero"]
@@ -70,20 +89,24 @@ def tgfd_nightly() -> None:
     @task.sensor(mode="reschedule", poke_interval=300, timeout=timedelta(hours=12))
     def wait_for_snapshot(params: dict[str, Any] | None = None, ds: str | None = None) -> PokeReturnValue:
         """Gives the first and the last snapshot that this run judges."""
-        night = first = (params or {}).get("night") or ds
-        if night is None:
-            # A manual or asset-triggered run has no date: it judges what is new, or else the newest snapshot.
-            present, checked = sorted(nights_in("vertices"), key=in_time), last_result().get("last_snapshot")
-            night = present[-1] if present else None
-            first = next((t for t in present if checked and in_time(t) > in_time(checked)), night)
-        return PokeReturnValue(night is not None and has_arrived(night), {"first": first, "last": night})
+        named = (params or {}).get("night") or ds
+        # A manual or asset-triggered run has no date.
+        nights = [named] if named else new_nights()
+        if not nights:
+            return PokeReturnValue(is_done=False)
+        return PokeReturnValue(is_done=has_arrived(nights[-1]), xcom_value={"first": nights[0], "last": nights[-1]})
 
     @task(retries=0)
     def gate(nights: dict[str, str]) -> None:
-        result, first, last = last_result(), in_time(nights["first"]), in_time(nights["last"])
-        if not result or in_time(result["last_snapshot"]) < last:
+        result = last_result()
+        first = time_order(nights["first"])
+        last = time_order(nights["last"])
+        if not result or time_order(result["last_snapshot"]) < last:
             raise AirflowFailException(f"the summary does not cover {nights['last']}; run the check task again")
-        failed = [f"{', '.join(rules)} at {t}" for t, rules in result["failed"].items() if first <= in_time(t) <= last]
+        failed = []
+        for night, rules in result["failed"].items():
+            if first <= time_order(night) <= last:
+                failed.append(f"{', '.join(rules)} at {night}")
         if failed:
             raise AirflowFailException(f"failed: {'; '.join(failed)}. See {folder('tgfd_out') / 'report.html'}")
 

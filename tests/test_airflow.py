@@ -18,10 +18,22 @@ PACKAGES = ["apache-airflow>=3.1,<4", "apache-airflow-providers-apache-spark>=5.
 WITHOUT_A_DATE = "import runpy, sys; runpy.run_path(sys.argv[1])['tgfd_nightly']().test(logical_date=None)"
 
 
+def latest_states(database):
+    """The latest DAG run's state, and each of its tasks' state and number of tries. None before the first run."""
+    with closing(sqlite3.connect(database)) as db:
+        latest = db.execute("SELECT run_id, state FROM dag_run ORDER BY start_date DESC LIMIT 1").fetchone()
+        if latest is None:
+            return None
+        run_id, run_state = latest
+        tasks = db.execute("SELECT task_id, state, try_number FROM task_instance WHERE run_id = ?", [run_id])
+        return run_state, {name: (state, tries) for name, state, tries in tasks}
+
+
 @pytest.fixture
 def airflow(java, tmp_path):
-    """Runs a program of that environment, and gives the latest DAG run's state with each task's state and tries."""
-    venv, home = tmp_path / "venv", tmp_path / "airflow"
+    """Runs a program of that environment, and gives `latest_states` and the log."""
+    venv = tmp_path / "venv"
+    home = tmp_path / "airflow"
     subprocess.run(["uv", "venv", "--quiet", "--python", sys.executable, venv], check=True)
     subprocess.run(["uv", "pip", "install", "--quiet", "--python", venv, *PACKAGES], check=True)
     shutil.copytree(ROOT / "jobs", home / "dags")
@@ -43,12 +55,11 @@ def airflow(java, tmp_path):
         done = subprocess.run(
             [venv / "bin" / program, *arguments], env=environment, capture_output=True, text=True, timeout=600
         )
-        with closing(sqlite3.connect(home / "airflow.db")) as db:
-            for run_id, state in db.execute("SELECT run_id, state FROM dag_run ORDER BY start_date DESC LIMIT 1"):
-                tasks = db.execute("SELECT task_id, state, try_number FROM task_instance WHERE run_id = ?", [run_id])
-                return (state, {name: (state, tries) for name, state, tries in tasks}), done.stdout + done.stderr
-        assert done.returncode == 0, done.stdout + done.stderr
-        return None
+        log = done.stdout + done.stderr
+        states = latest_states(home / "airflow.db")
+        if states is None:
+            assert done.returncode == 0, log
+        return states, log
 
     run("airflow", "db", "migrate")
     return run
@@ -58,7 +69,7 @@ def test_a_bad_night_fails_once_and_a_clean_one_passes(airflow, tmp_path):
     def ended(state):
         return state, {"wait_for_snapshot": ("success", 1), "check": ("success", 1), "gate": (state, 1)}
 
-    def rows():
+    def violation_files():
         return sorted((tmp_path / "out/violations").rglob("*.parquet"))
 
     write_snapshot(tmp_path / "graph", "2024-05-01", [{"id": "a", "label": "person", "born": 1970}])
@@ -66,7 +77,7 @@ def test_a_bad_night_fails_once_and_a_clean_one_passes(airflow, tmp_path):
     states, log = airflow("airflow", "dags", "test", "tgfd_nightly", "2024-05-02")
     assert states == ended("failed"), log
     assert "failed: steady at 2024-05-02" in log
-    written = rows()
+    written = violation_files()
 
     write_snapshot(tmp_path / "graph", "2024-05-03", [{"id": "a", "label": "person", "born": 1971}])
     states, log = airflow("python", "-c", WITHOUT_A_DATE, tmp_path / "airflow/dags/tgfd_dag.py")
@@ -78,4 +89,4 @@ def test_a_bad_night_fails_once_and_a_clean_one_passes(airflow, tmp_path):
     states, log = airflow("airflow", "dags", "test", "tgfd_nightly", "2024-05-01")
     assert states == ended("success"), log
     summary = json.loads((tmp_path / "out/summary.json").read_text())
-    assert (summary["snapshots"], summary["incremental"]["snapshots_read"], rows()) == (3, 0, written)
+    assert (summary["snapshots"], summary["incremental"]["snapshots_read"], violation_files()) == (3, 0, written)

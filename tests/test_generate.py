@@ -1,3 +1,5 @@
+"""`tgfd generate`, and the benchmark that runs on its graphs."""
+
 import subprocess
 import sys
 
@@ -15,16 +17,22 @@ def generated(folder, options=""):
 
 
 def rows(folder, table, t):
-    return [
-        tuple(row.values()) for row in pq.ParquetFile(folder / table / f"t={t}/part-00000.parquet").read().to_pylist()
-    ]
+    stored = pq.ParquetFile(folder / table / f"t={t}/part-00000.parquet").read()
+    return [tuple(row.values()) for row in stored.to_pylist()]
+
+
+def status_of(spark, folder):
+    graph = tgfd.TemporalGraph.read(spark, folder)
+    return tgfd.check(graph, tgfd.load_rules(folder / "rules.yaml")).summary["status"]
 
 
 def test_a_seed_fixes_the_graph(tmp_path):
-    first, again, other = (generated(tmp_path / str(n), f"--seed {seed}") for n, seed in enumerate([1, 1, 2]))
-    assert all(
-        rows(first, table, 4) == rows(again, table, 4) != rows(other, table, 4) for table in ("vertices", "edges")
-    )
+    first = generated(tmp_path / "first", "--seed 1")
+    again = generated(tmp_path / "again", "--seed 1")
+    other = generated(tmp_path / "other", "--seed 2")
+    for table in ("vertices", "edges"):
+        assert rows(first, table, 4) == rows(again, table, 4)
+        assert rows(first, table, 4) != rows(other, table, 4)
 
 
 def test_a_seed_fixes_a_skewed_graph_in_every_process(tmp_path):
@@ -32,22 +40,29 @@ def test_a_seed_fixes_a_skewed_graph_in_every_process(tmp_path):
     for hash_seed in ("0", "2"):
         command = [sys.executable, "-m", "tgfd_spark", "generate", "--out", tmp_path / hash_seed]
         options = ["--vertices=500", "--snapshots=1", "--skew=30%"]
-        subprocess.run([*command, *options], check=True, env=clean_environment() | {"PYTHONHASHSEED": hash_seed})
+        subprocess.run([*command, *options], check=True, env=clean_environment(PYTHONHASHSEED=hash_seed))
     assert rows(tmp_path / "0", "edges", 1) == rows(tmp_path / "2", "edges", 1)
 
 
 def test_size_change_rate_and_mix(tmp_path):
     graph = generated(tmp_path / "g", "--edges 5k --change-rate 10% --change-mix 20,50,30 --error-rate 0")
-    vertices, edges = ([set(rows(graph, table, t)) for t in (1, 2)] for table in ("vertices", "edges"))
-    assert (len(vertices[0]), len(edges[0]), len(rows(graph, "edges", 1))) == (2000, 5000, 5000)
-    changes = len(vertices[1] - vertices[0]), len(edges[0] - edges[1]), len(edges[1] - edges[0])
-    assert changes == pytest.approx((100, 250, 150), rel=0.08)
-    assert {edge[0] for edge in edges[1]} | {edge[1] for edge in edges[1]} <= {vertex[0] for vertex in vertices[1]}
+    old_vertices = set(rows(graph, "vertices", 1))
+    new_vertices = set(rows(graph, "vertices", 2))
+    old_edges = set(rows(graph, "edges", 1))
+    new_edges = set(rows(graph, "edges", 2))
+    assert len(old_vertices) == 2000
+    assert len(old_edges) == len(rows(graph, "edges", 1)) == 5000
+    assert len(new_vertices - old_vertices) == pytest.approx(100, rel=0.08)
+    assert len(old_edges - new_edges) == pytest.approx(250, rel=0.08)
+    assert len(new_edges - old_edges) == pytest.approx(150, rel=0.08)
+    ids = {id_ for id_, *_ in new_vertices}
+    assert all(src in ids and dst in ids for src, dst, _ in new_edges)
     assert rows(graph, "edges", 1) != sorted(rows(graph, "edges", 1))
 
 
 def test_skew(tmp_path):
-    homes = [dst for _, dst, label in rows(generated(tmp_path / "g", "--skew 40%"), "edges", 4) if label == "lives_in"]
+    graph = generated(tmp_path / "g", "--skew 40%")
+    homes = [dst for _, dst, label in rows(graph, "edges", 4) if label == "lives_in"]
     assert homes.count("city:0") / len(homes) == pytest.approx(0.4, abs=0.06)
 
 
@@ -55,25 +70,22 @@ def test_without_errors_rules_of_every_size_pass(embedded, tmp_path):
     graph = generated(tmp_path / "g", "--error-rate 0 --rule-edges 1..10 --rules 12 --skew 10%")
     rules = tgfd.load_rules(graph / "rules.yaml")
     assert [len(rule.match.edges) for rule in rules] == [*range(1, 11), 1, 2]
-    assert tgfd.check(tgfd.TemporalGraph.read(embedded, graph), rules).summary["status"] == "passed"
+    assert status_of(embedded, graph) == "passed"
 
 
 def test_the_ground_truth_is_exactly_what_was_injected(embedded, tmp_path):
-    clean, dirty = generated(tmp_path / "clean", "--error-rate 0"), generated(tmp_path / "dirty")
+    clean = generated(tmp_path / "clean", "--error-rate 0")
+    dirty = generated(tmp_path / "dirty")
     names = pq.read_schema(dirty / "vertices/t=1/part-00000.parquet").names
-    differences = {
-        (t, row[0], name, str(wrong), str(right))
-        for t in range(1, 5)
-        for row, clean_row in zip(rows(dirty, "vertices", t), rows(clean, "vertices", t), strict=True)
-        for name, wrong, right in zip(names, row, clean_row, strict=True)
-        if wrong != right
-    }
+    differences = set()
+    for t in range(1, 5):
+        for row, clean_row in zip(rows(dirty, "vertices", t), rows(clean, "vertices", t), strict=True):
+            for name, value, correct in zip(names, row, clean_row, strict=True):
+                if value != correct:
+                    differences.add((t, row[0], name, str(value), str(correct)))
     assert differences == {tuple(row.values()) for row in pq.read_table(dirty / "errors").to_pylist()}
     assert sum(attribute == "birthday" for _, _, attribute, _, _ in differences) == 27
-    assert (
-        tgfd.check(tgfd.TemporalGraph.read(embedded, dirty), tgfd.load_rules(dirty / "rules.yaml")).summary["status"]
-        == "failed"
-    )
+    assert status_of(embedded, dirty) == "failed"
 
 
 def test_nothing_is_overwritten(tmp_path, capsys):
@@ -93,4 +105,5 @@ def test_bad_options(option, tmp_path):
 def test_the_benchmark_runs_and_its_baseline_agrees(tmp_path):
     command = [sys.executable, ROOT / "scripts/benchmarks", "embedded", "--scale", "0.002", "--folder", tmp_path]
     run = subprocess.run(command, capture_output=True, text=True, env=clean_environment())
-    assert (run.returncode, "DuckDB SQL / embedded" in run.stdout) == (0, True), run.stderr
+    assert run.returncode == 0, run.stderr
+    assert "DuckDB SQL / embedded" in run.stdout

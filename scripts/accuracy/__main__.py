@@ -21,10 +21,20 @@ CONGRESS = HERE.parents[2] / "shared/data/congress"
 MIXES = [(10, 0), (10, 0.003), (10, 0.01), (10, 0.03), (38, 0.01), (38, 0.03)]
 
 
-def generated(folder, vertices, snapshots, error_rate, lasting_rate, seed):
+def generated(folder, vertices, seed, *, snapshots, error_rate, lasting_rate):
     """With the defaults of `tgfd generate`."""
-    shape = Shape(vertices, 2 * vertices, snapshots, 0.04, (0.4, 0.3, 0.3), 0, error_rate, seed, lasting_rate)
-    generate(str(folder), shape, social_rules(10, range(1, 6), "1..3"))
+    shape = Shape(
+        vertices=vertices,
+        edges=2 * vertices,
+        snapshots=snapshots,
+        change_rate=0.04,
+        change_mix=(0.4, 0.3, 0.3),
+        skew=0,
+        error_rate=error_rate,
+        seed=seed,
+        lasting_rate=lasting_rate,
+    )
+    generate(str(folder), shape, social_rules(count=10, sizes=range(1, 6), within="1..3"))
     return folder
 
 
@@ -33,14 +43,16 @@ def show(title, table):
 
 
 def detection(arguments, spark, scratch):
-    folders = {"synthetic": generated(scratch / "clean", arguments.vertices, 10, 0, 0, arguments.seed)}
+    clean = generated(scratch / "clean", arguments.vertices, arguments.seed, snapshots=10, error_rate=0, lasting_rate=0)
+    folders = {"synthetic": clean}
     if arguments.congress.is_dir():
         folders["congress"] = arguments.congress
     else:
         print(f"{arguments.congress} is not there, so only the synthetic graph is measured")
     rows = []
     for name, folder in folders.items():
-        graph, rules = Graph.read(folder), tgfd.load_rules(HERE / f"{name}.yaml")
+        graph = Graph.read(folder)
+        rules = tgfd.load_rules(HERE / f"{name}.yaml")
         for percent in arguments.rates:
             rows += [{"graph": name, **row} for row in counts(spark, graph, rules, percent / 100, arguments.seed)]
     table = pd.DataFrame(rows)
@@ -56,8 +68,9 @@ def detection(arguments, spark, scratch):
 def suspects(arguments, spark, scratch):
     rows = {}
     for snapshots, lasting in MIXES:
-        folder = generated(
-            scratch / f"{snapshots}-{lasting}", arguments.vertices, snapshots, 0.03, lasting, arguments.seed
+        folder = scratch / f"{snapshots}-{lasting}"
+        generated(
+            folder, arguments.vertices, arguments.seed, snapshots=snapshots, error_rate=0.03, lasting_rate=lasting
         )
         rows[snapshots, f"{lasting:.1%}"] = blip_scores(spark, folder)
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["snapshots", "lasting"])
@@ -74,6 +87,7 @@ parser.add_argument("--congress", type=Path, default=CONGRESS, metavar="FOLDER",
 parser.add_argument("--seed", type=int, default=0)
 parser.add_argument("--plot", default="accuracy.png", metavar="FILE")
 arguments = parser.parse_args()
+names = [arguments.part] if arguments.part else list(PARTS)
 with tempfile.TemporaryDirectory() as scratch:
-    for part in [PARTS[arguments.part]] if arguments.part else PARTS.values():
-        part(arguments, tgfd.session(), Path(scratch))
+    for name in names:
+        PARTS[name](arguments, tgfd.session(), Path(scratch))

@@ -1,26 +1,34 @@
-"""The paper's Exp-3: how many injected errors TGFDs find, beside GFDs and GTARs. The unit is a pair of matches."""
+"""The paper's Exp-3: how many injected errors TGFDs find, beside GFDs and GTARs. The unit is a pair of matches.
+
+A positive error breaks a rule, and the violating pairs that it makes (the paper's Γ+) should be reported. A negative
+error moves a match into another group of a second rule, and the pairs that this makes (Γ-) should not.
+"""
 
 import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from tables import Graph, keys_of, matches, pairs_in_groups, violating
+from tables import Graph, matches, pairs_in_groups, unordered_pairs, violating
 
 import tgfd_spark as tgfd
 from tgfd_spark.rules.literals import Same
 
-METHODS = ["TGFD", "GFD", "GTAR, constant rules", "GTAR, all rules"]
-
 
 def _chosen_cells(graph, rule, rate, random):
     """The vertex rows for a random share of the cells that the rule reads in `then`."""
-    cells = matches(graph, rule)[["t", "holds"]].drop_duplicates().sample(frac=rate, random_state=random)
-    return graph.vertices.index[graph.vertices.set_index(["t", "id"]).index.isin(pd.MultiIndex.from_frame(cells))]
+    cells = matches(graph, rule)[["t", "y_vertex"]].drop_duplicates()
+    chosen = pd.MultiIndex.from_frame(cells.sample(frac=rate, random_state=random))
+    vertex_keys = graph.vertices.set_index(["t", "id"]).index
+    return graph.vertices.index[vertex_keys.isin(chosen)]
+
+
+def _label_and_attribute(rule, term):
+    return rule.match.vertices[term.variable], term.attribute
 
 
 def with_positive_errors(graph, rules, rate, random):
-    """Each gets a value of its own, which puts no match into another group."""
+    """Each chosen cell gets a value of its own, which puts no match into another group."""
     vertices = graph.vertices.copy()
     for rule in rules:
         rows = _chosen_cells(graph, rule, rate, random)
@@ -29,31 +37,35 @@ def with_positive_errors(graph, rules, rate, random):
 
 
 def with_negative_errors(graph, clean, rules, rate, random):
-    """Where one rule's Y is another's X, each gets a value from that X's domain."""
-    vertices = graph.vertices.copy()
-    grouping = {
-        (r.match.vertices[x.term.variable], x.term.attribute) for r in rules for x in r.if_ if isinstance(x, Same)
-    }
+    """Where one rule's Y is another's X, each chosen cell gets a value from that X's domain."""
+    grouped_by = set()
     for rule in rules:
-        term = rule.then[0].terms[0]
-        label, name = rule.match.vertices[term.variable], term.attribute
-        if (label, name) in grouping:
-            rows = _chosen_cells(clean, rule, rate, random)
-            rows = rows[vertices.loc[rows, name].eq(clean.vertices.loc[rows, name]).fillna(False).to_numpy(bool)]
-            domain = clean.vertices[clean.vertices.label == label][name].dropna().unique()
-            vertices.loc[rows, name] = random.choice(np.asarray(domain), len(rows))
+        grouped_by |= {_label_and_attribute(rule, literal.term) for literal in rule.if_ if isinstance(literal, Same)}
+    vertices = graph.vertices.copy()
+    for rule in rules:
+        label, attribute = _label_and_attribute(rule, rule.then[0].terms[0])
+        if (label, attribute) not in grouped_by:
+            continue
+        rows = _chosen_cells(clean, rule, rate, random)
+        still_clean = vertices.loc[rows, attribute].eq(clean.vertices.loc[rows, attribute]).fillna(False)
+        rows = rows[still_clean.to_numpy(bool)]
+        domain = clean.vertices[clean.vertices.label == label][attribute].dropna().unique()
+        vertices.loc[rows, attribute] = random.choice(np.asarray(domain), len(rows))
     return Graph(vertices, graph.edges)
+
+
+def _match_key(t, match):
+    """As `tables.matches` spells it: the snapshot, then the vertex ids in the order of their variables."""
+    ids = [id_ for _, id_ in sorted(match)]
+    return "|".join([str(t), *ids])
 
 
 def _by_the_product(graph, rule, within):
     windowed = tgfd.Rule(rule.name, match=rule.match, within=within, if_=rule.if_, then=rule.then)
     found = tgfd.pairs(graph, windowed).select("t", "match", "other_t", "other_match").toArrow().to_pydict()
-
-    def keys(side):
-        rows = zip(found[f"{side}t"], found[f"{side}match"], strict=True)
-        return ["|".join([str(t), *(id_ for _, id_ in sorted(match))]) for t, match in rows]
-
-    return keys_of(keys(""), keys("other_"))
+    first = map(_match_key, found["t"], found["match"])
+    second = map(_match_key, found["other_t"], found["other_match"])
+    return unordered_pairs(first, second)
 
 
 def _by_gtars(found, longest):
@@ -63,12 +75,33 @@ def _by_gtars(found, longest):
     """
     pairs = pairs_in_groups(found, 0, longest)
     pairs = pairs[pairs.key != pairs.key_later]
-    alone = pairs[~pairs.key.isin(set(pairs.key[pairs.y == pairs.y_later]))]
-    return keys_of(alone.key, alone.key_later)
+    followed = set(pairs.key[pairs.y == pairs.y_later])
+    alone = pairs[~pairs.key.isin(followed)]
+    return unordered_pairs(alone.key, alone.key_later)
+
+
+def _newly_violating(before, after, shortest, longest):
+    """`before` and `after` are one rule's matches, without and with some errors."""
+    return violating(pairs_in_groups(after, shortest, longest)) - violating(pairs_in_groups(before, shortest, longest))
+
+
+def _reported_pairs(graph, rule, found):
+    """By method. `found` are the rule's matches in `graph`."""
+    by_tgfd = _by_the_product(graph, rule, rule.within)
+    if by_tgfd != violating(pairs_in_groups(found, rule.within.shortest, rule.within.longest)):
+        raise SystemExit(f"{rule.name}: tgfd and pandas find different pairs")
+    by_gtars = _by_gtars(found, rule.within.longest)
+    has_constant = not isinstance(rule.then[0], Same)
+    return {
+        "TGFD": by_tgfd,
+        "GFD": _by_the_product(graph, rule, within=0),
+        "GTAR, constant rules": by_gtars if has_constant else set(),
+        "GTAR, all rules": by_gtars,
+    }
 
 
 def counts(spark, clean, rules, rate, seed):
-    """For each rule and method: the pairs that it reports, and those among them of Γ+ and Γ-."""
+    """For each rule and method: how many pairs it reports, how many of those are in Γ+ and Γ-, and their sizes."""
     random = np.random.default_rng([seed, round(rate * 100)])
     positive = with_positive_errors(clean, rules, rate, random)
     dirty = with_negative_errors(positive, clean, rules, rate, random)
@@ -76,18 +109,22 @@ def counts(spark, clean, rules, rate, seed):
         dirty.write(Path(folder))
         graph = tgfd.TemporalGraph.read(spark, folder)
         for rule in rules:
-            p, q = rule.within.shortest, rule.within.longest
-            before, between, after = (matches(stage, rule) for stage in (clean, positive, dirty))
-            plus = violating(pairs_in_groups(between, p, q)) - violating(pairs_in_groups(before, p, q))
-            minus = violating(pairs_in_groups(after, 0, q)) - violating(pairs_in_groups(between, 0, q))
-            tgfds, gtars = _by_the_product(graph, rule, rule.within), _by_gtars(after, q)
-            if tgfds != violating(pairs_in_groups(after, p, q)):
-                raise SystemExit(f"{rule.name}: tgfd and pandas find different pairs")
-            has_constant = not isinstance(rule.then[0], Same)
-            reports = [tgfds, _by_the_product(graph, rule, 0), gtars if has_constant else set(), gtars]
-            for method, found in zip(METHODS, reports, strict=True):
-                sizes = {"reported": found, "true": found & plus, "false": found & minus, "plus": plus, "minus": minus}
-                yield {"rule": rule.name, "method": method, "rate": rate, **{k: len(v) for k, v in sizes.items()}}
+            clean_matches = matches(clean, rule)
+            positive_matches = matches(positive, rule)
+            dirty_matches = matches(dirty, rule)
+            plus = _newly_violating(clean_matches, positive_matches, rule.within.shortest, rule.within.longest)
+            minus = _newly_violating(positive_matches, dirty_matches, 0, rule.within.longest)
+            for method, reported in _reported_pairs(graph, rule, dirty_matches).items():
+                yield {
+                    "rule": rule.name,
+                    "method": method,
+                    "rate": rate,
+                    "reported": len(reported),
+                    "true": len(reported & plus),
+                    "false": len(reported & minus),
+                    "plus": len(plus),
+                    "minus": len(minus),
+                }
 
 
 def scores(table, by):

@@ -24,7 +24,8 @@ parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join
 parser.add_argument("--scale", type=float, default=1.0, help="multiplies every graph's size")
 parser.add_argument("--folder", default=os.path.join(tempfile.gettempdir(), "tgfd-benchmarks"), help="keeps the graphs")
 arguments = parser.parse_args()
-if unknown := set(arguments.parts) - set(PARTS):
+unknown = set(arguments.parts) - set(PARTS)
+if unknown:
     parser.error(f"unknown part: {', '.join(sorted(unknown))}")
 memory = psutil.virtual_memory().total / 2**30
 print(f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}; scale {arguments.scale:g}")

@@ -19,7 +19,8 @@ def column(term):
     return f"{term.variable}_{term.attribute}"
 
 
-def keys_of(rule):
+def x_and_y(rule):
+    """The columns that `if` groups by, and the one that `then` compares."""
     assert rule.within.shortest > 0, "pairs within one snapshot are not counted here"
     x = [column(literal.term) for literal in rule.if_ if isinstance(literal, Same)]
     [y] = [column(literal.term) for literal in rule.then]
@@ -43,32 +44,42 @@ def columns_of(rule):
 
 
 def matches_sql(rule):
-    bound, joins = {}, []
+    """Joins the pattern's edges in order, and each vertex as soon as an edge reaches it."""
+    id_of = {}  # by variable, the edge column that first gave its id
+    joins = []
     for number, edge in enumerate(rule.match.edges):
-        name, ends = f"e{number}", {edge.src: "src", edge.dst: "dst"}
-        known = [f"{name}.{end} = {bound[variable]}" for variable, end in ends.items() if variable in bound]
-        joins.append(f"JOIN edges {name} ON {name}.t = e0.t AND {' AND '.join(known)}" if number else "edges e0")
+        name = f"e{number}"
+        ends = {edge.src: f"{name}.src", edge.dst: f"{name}.dst"}
+        if number == 0:
+            joins.append("edges e0")
+        else:
+            known = [f"{end} = {id_of[variable]}" for variable, end in ends.items() if variable in id_of]
+            joins.append(f"JOIN edges {name} ON {name}.t = e0.t AND {' AND '.join(known)}")
         for variable, end in ends.items():
-            if variable not in bound:
-                bound[variable] = f"{name}.{end}"
-                joins.append(f"JOIN vertices {variable} ON {variable}.t = e0.t AND {variable}.id = {name}.{end}")
+            if variable not in id_of:
+                id_of[variable] = end
+                joins.append(f"JOIN vertices {variable} ON {variable}.t = e0.t AND {variable}.id = {end}")
     columns = ", ".join(f"{source} AS {name}" for name, source in columns_of(rule).items())
     return f"SELECT e0.t AS t, {columns} FROM {' '.join(joins)} WHERE {' AND '.join(filters_of(rule))}"
 
 
-def in_reach(rule):
-    return f"a.t - b.t BETWEEN {rule.within.shortest} AND {rule.within.longest}"
+def conflict_sql(rule):
+    """True where the later row `a` violates the rule together with `b`."""
+    x, y = x_and_y(rule)
+    same_x = " AND ".join(f"a.{name} = b.{name}" for name in x)
+    return f"{same_x} AND a.{y} != b.{y} AND a.t - b.t BETWEEN {rule.within.shortest} AND {rule.within.longest}"
 
 
 def violations_sql(rule):
-    x, y = keys_of(rule)
+    """The violating rows of `matches`, with their `conflicts`. Equal matches are counted before they are paired."""
+    x, y = x_and_y(rule)
     cell = ", ".join([*x, y, "t"])
+    cell_of_a = ", ".join(f"a.{name}" for name in [*x, y, "t"])
     return f"""
         WITH cells AS (SELECT {cell}, count(*) AS n FROM matches GROUP BY {cell}),
         clashes AS (
-            SELECT {", ".join(f"a.{name}" for name in [*x, y, "t"])}, CAST(sum(b.n) AS BIGINT) AS conflicts
-            FROM cells a JOIN cells b ON {" AND ".join(f"a.{name} = b.{name}" for name in x)}
-            AND a.{y} != b.{y} AND {in_reach(rule)} GROUP BY ALL)
+            SELECT {cell_of_a}, CAST(sum(b.n) AS BIGINT) AS conflicts
+            FROM cells a JOIN cells b ON {conflict_sql(rule)} GROUP BY ALL)
         SELECT * FROM matches JOIN clashes USING ({cell})"""
 
 
@@ -101,17 +112,20 @@ def with_duckdb(rules, graph, out):
 def scan(rules, graph, out):
     """The floor: decodes once each column that some rule reads."""
     db = duckdb_over(graph, out)
-    attributes = {term.attribute for rule in rules for term in rule.terms}
-    for table, names in (("vertices", {"id", "label", *attributes}), ("edges", {"src", "dst", "label"})):
-        db.sql(f"SELECT {', '.join(f'sum(hash({name}))' for name in names)} FROM {table}").fetchall()
+    vertex_columns = {"id", "label"}
+    for rule in rules:
+        vertex_columns |= {term.attribute for term in rule.terms}
+    for table, names in {"vertices": vertex_columns, "edges": {"src", "dst", "label"}}.items():
+        sums = ", ".join(f"sum(hash({name}))" for name in names)
+        db.sql(f"SELECT {sums} FROM {table}").fetchall()
     return []
 
 
-def spark_over(graph, with_graphframes):
+def spark_over(graph, *, with_graphframes):
     """The same local Spark, with the same settings, as the product starts."""
     from tgfd_spark.engine.classic import classic_session
 
-    spark = classic_session(with_graphframes, verbose=False)
+    spark = classic_session(want_graphframes=with_graphframes, verbose=False)
     for name in ("vertices", "edges"):
         spark.read.parquet(f"{graph}/{name}").createTempView(name)
     return spark
@@ -140,7 +154,9 @@ def with_naive_ted(rules, graph, out):
 
     spark = spark_over(graph, with_graphframes=True)
     times = [row.t for row in spark.table("vertices").select("t").distinct().collect()]
-    snapshots = {t: GraphFrame(*(spark.table(name).where(f"t = {t}") for name in ("vertices", "edges"))) for t in times}
+    snapshots = {}
+    for t in times:
+        snapshots[t] = GraphFrame(spark.table("vertices").where(f"t = {t}"), spark.table("edges").where(f"t = {t}"))
     for rule in rules:
         motif = "; ".join(f"({edge.src})-[e{n}]->({edge.dst})" for n, edge in enumerate(rule.match.edges))
         columns = [f"{source} AS {name}" for name, source in columns_of(rule).items()]
@@ -148,11 +164,8 @@ def with_naive_ted(rules, graph, out):
             snapshot.find(motif).where(" AND ".join(filters_of(rule))).selectExpr(f"{t} AS t", *columns)
             for t, snapshot in snapshots.items()
         ]
-        x, y = keys_of(rule)
         pairwise = f"""
-            SELECT a.*, count(*) AS conflicts FROM matches a JOIN matches b
-            ON {" AND ".join(f"a.{name} = b.{name}" for name in x)} AND a.{y} != b.{y} AND {in_reach(rule)}
-            GROUP BY ALL"""
+            SELECT a.*, count(*) AS conflicts FROM matches a JOIN matches b ON {conflict_sql(rule)} GROUP BY ALL"""
         yield spark_counts(spark, rule, reduce(lambda a, b: a.union(b), found), pairwise, out)
 
 
@@ -161,4 +174,5 @@ BASELINES = {"duckdb": with_duckdb, "spark-sql": with_spark_sql, "naive-ted": wi
 if __name__ == "__main__":
     baseline, rule_file, graph_folder, out_folder = sys.argv[1:]
     Path(out_folder).mkdir(parents=True)
-    print(json.dumps({"rules": list(BASELINES[baseline](load_rules(rule_file), graph_folder, Path(out_folder)))}))
+    results = BASELINES[baseline](load_rules(rule_file), graph_folder, Path(out_folder))
+    print(json.dumps({"rules": list(results)}))

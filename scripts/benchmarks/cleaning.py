@@ -1,12 +1,11 @@
 """What `tgfd suspects` costs beside `tgfd check`."""
 
-from comparisons import MILLION, SPARK, slower
-from processes import TGFD, run
+from processes import MILLION, SPARK, run_tgfd, time_ratio
 
 
 def _beside_check(bench, what, graph, *flags):
-    command = [*TGFD, "suspects", graph / "rules.yaml", graph, "--out", bench.fresh("out"), *flags]
-    return slower(f"suspects / check, {what}", run([*command, "--json", "--quiet"]), bench.tgfd(graph, *flags))
+    blaming = run_tgfd("suspects", graph / "rules.yaml", graph, "--out", bench.fresh("out"), *flags)
+    return time_ratio(f"suspects / check, {what}", blaming, bench.check(graph, *flags))
 
 
 def suspects(bench):

@@ -1,12 +1,10 @@
 """Discovery: its time against a check's, and how many errors its rules catch."""
 
-from comparisons import MILLION, SHARED, slower, told
-from processes import TGFD, run
+from processes import MILLION, SHARED, run_tgfd, time_ratio
 
 
 def _discover(bench, graph):
-    bench.folder.mkdir(parents=True, exist_ok=True)
-    found = run([*TGFD, "discover", graph, "--out", bench.folder / "discovered.yaml", "--force", "--json", "--quiet"])
+    found = run_tgfd("discover", graph, "--out", bench.folder / "discovered.yaml", "--force")
     assert found.answer["complete"], "the time budget ran out"
     return found
 
@@ -14,21 +12,22 @@ def _discover(bench, graph):
 def discovery(bench):
     graph = bench.graph(MILLION)
     found = _discover(bench, graph)
-    yield slower(f"discovering {len(found.answer['rules'])} rules / checking ten", found, bench.tgfd(graph))
-    for name in ("congress", "sp500", "mimic3_demo") if (SHARED / "data").is_dir() else ():
+    yield time_ratio(f"discovering {len(found.answer['rules'])} rules / checking ten", found, bench.check(graph))
+    if not (SHARED / "data").is_dir():
+        return
+    for name in ("congress", "sp500", "mimic3_demo"):
         found = _discover(bench, SHARED / "data" / name)
-        yield f"discovering rules for {name}", f"{len(found.answer['rules'])} rules", told(found)
+        yield f"discovering rules for {name}", f"{len(found.answer['rules'])} rules", str(found)
 
 
 def discovery_recall(bench):
     """An error is caught if a violation shows its wrong value, for the match or for its partner."""
     import duckdb
 
-    rules, dirty = (
-        _discover(bench, bench.graph(MILLION // 10, error_rate="0%")).answer["out"],
-        bench.graph(MILLION // 10),
-    )
-    bench.tgfd(dirty, rules=rules)
+    clean = bench.graph(MILLION // 10, error_rate="0%")
+    dirty = bench.graph(MILLION // 10)
+    rules = _discover(bench, clean).answer["out"]
+    bench.check(dirty, rules=rules)
     query = """
         WITH rows AS (FROM read_parquet($violations)),
         sides(ids, read) AS (SELECT "match", "values" FROM rows UNION ALL SELECT other_match, other_values FROM rows),

@@ -5,8 +5,7 @@ import sys
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from comparisons import slower
-from processes import TGFD, run
+from processes import run, run_tgfd, time_ratio
 from pyarrow import csv
 
 COPY = """
@@ -24,9 +23,10 @@ edges:
   lives_in: {from: person, to: city}
 """
 ROWS = 100_000
+FIRST_DAY = 19_723  # 2024-01-01, in days since 1970
 
 
-def _write_people(path, size, is_quoted):
+def _write_people(path, size, *, is_quoted):
     """Thirty days, shuffled together, which is the harder order."""
     rng = np.random.default_rng(0)
 
@@ -36,7 +36,7 @@ def _write_people(path, size, is_quoted):
     with open(path, "wb") as file:
         while file.tell() < size:
             people = {
-                "t": pa.array(rng.integers(19_723, 19_753, ROWS, np.int32)).cast(pa.date32()),
+                "t": pa.array(rng.integers(FIRST_DAY, FIRST_DAY + 30, ROWS, np.int32)).cast(pa.date32()),
                 "id": texts("person:", 10**7),
                 "label": texts("kind", 5),
                 "name": texts("Surname, Given " if is_quoted else "Given Surname ", 10**6),
@@ -53,21 +53,19 @@ def _through_a_mapping(bench, path, copy):
     mapping = bench.folder / "people.yaml"
     mapping.write_text(MAPPING)
     for every, what in (("day", "the same through a mapping"), ("year", "and into one snapshot")):
-        options = ["--mapping", mapping, "--every", every, "--out", bench.fresh("ingested"), "--json", "--quiet"]
-        ours = run([*TGFD, "ingest", path, *options])
+        ours = run_tgfd("ingest", path, "--mapping", mapping, "--every", every, "--out", bench.fresh("ingested"))
         assert ours.answer["vertices"] > copy.answer["vertices"], "the cities are vertices too"
-        yield slower(what, ours, copy)
+        yield time_ratio(what, ours, copy)
 
 
 def ingest(bench):
-    bench.folder.mkdir(parents=True, exist_ok=True)
     for form in ("plain", "quoted"):
         path = bench.folder / f"people-{form}-{bench.scale:g}.csv"
         if not path.exists():
-            _write_people(path, 10**9 * bench.scale, form == "quoted")
-        ours = run([*TGFD, "ingest", path, "--out", bench.fresh("ingested"), "--json", "--quiet"])
+            _write_people(path, 10**9 * bench.scale, is_quoted=form == "quoted")
+        ours = run_tgfd("ingest", path, "--out", bench.fresh("ingested"))
         theirs = run([sys.executable, "-c", COPY, path, bench.folder / "copy.parquet"])
         assert ours.answer["vertices"] == theirs.answer["vertices"]
-        yield slower(f"ingest / PyArrow's copy, {path.stat().st_size / 1e9:.2f} GB of {form} CSV", ours, theirs)
+        yield time_ratio(f"ingest / PyArrow's copy, {path.stat().st_size / 1e9:.2f} GB of {form} CSV", ours, theirs)
         if form == "plain":
             yield from _through_a_mapping(bench, path, theirs)

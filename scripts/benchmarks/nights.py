@@ -3,44 +3,52 @@
 import os
 import shutil
 
-from comparisons import MILLION, slower
-from processes import TGFD, agreeing, run
+from processes import MILLION, require_same_answers, run_tgfd, time_ratio
 
 # The state after a few single nights is what a scheduled job meets, and is larger than that after a first run.
 WARM_NIGHTS = 3
 
 
-def _size(folder):
-    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file())
+def _megabytes(folder):
+    return sum(file.stat().st_size for file in folder.rglob("*") if file.is_file()) / 1e6
 
 
 class _Growing:
     """A graph that gets the snapshots of `whole` a few at a time."""
 
     def __init__(self, bench, whole, name):
-        self._whole, self._graph, self.out = whole, bench.fresh(name), bench.fresh(f"{name}-out")
+        self._whole = whole
+        self._graph = bench.fresh(name)
+        self.out = bench.fresh(f"{name}-out")
         self._waiting = sorted(os.listdir(whole / "vertices"), key=lambda folder: int(folder.removeprefix("t=")))
 
-    def check(self, more):
-        arrived, self._waiting = self._waiting[:more], self._waiting[more:]
-        for part in (f"{table}/{snapshot}" for snapshot in arrived for table in ("vertices", "edges")):
-            shutil.copytree(self._whole / part, self._graph / part, copy_function=os.link)
-        command = [*TGFD, "check", self._whole / "rules.yaml", self._graph, "--out", self.out, "--incremental"]
-        return run([*command, "--json", "--quiet", "--exit-zero"])
+    def add_and_check(self, snapshots):
+        for _ in range(snapshots):
+            snapshot = self._waiting.pop(0)
+            for table in ("vertices", "edges"):
+                shutil.copytree(self._whole / table / snapshot, self._graph / table / snapshot, copy_function=os.link)
+        rules = self._whole / "rules.yaml"
+        return run_tgfd("check", rules, self._graph, "--out", self.out, "--incremental", "--exit-zero")
 
-    def prepared_for(self, night):
-        for more in (night - 1 - WARM_NIGHTS, *[1] * WARM_NIGHTS):
-            self.check(more)
-        return self
+
+def _on_the_eve_of(night, bench, whole):
+    graph = _Growing(bench, whole, f"night-{night}")
+    graph.add_and_check(night - 1 - WARM_NIGHTS)
+    for _ in range(WARM_NIGHTS):
+        graph.add_and_check(1)
+    return graph
 
 
 def nightly(bench):
     whole = bench.graph(MILLION, snapshots=38)
-    graphs = [_Growing(bench, whole, f"night-{night}").prepared_for(night) for night in (11, 38)]
-    early, late = (graph.check(1) for graph in graphs)
-    batch = bench.tgfd(whole)
-    agreeing(late, batch)
-    yield slower("a batch run over 38 snapshots / adding snapshot 38", batch, late)
-    yield slower("adding snapshot 38 / adding snapshot 11", late, early)
-    small, large = (_size(graph.out / "_tgfd") / 1e6 for graph in graphs)
+    young = _on_the_eve_of(11, bench, whole)
+    old = _on_the_eve_of(38, bench, whole)
+    early = young.add_and_check(1)
+    late = old.add_and_check(1)
+    batch = bench.check(whole)
+    require_same_answers(late, batch)
+    yield time_ratio("a batch run over 38 snapshots / adding snapshot 38", batch, late)
+    yield time_ratio("adding snapshot 38 / adding snapshot 11", late, early)
+    small = _megabytes(young.out / "_tgfd")
+    large = _megabytes(old.out / "_tgfd")
     yield "the state after 38 / after 11", f"{large / small:.2f}x", f"{large:.0f} MB / {small:.0f} MB"

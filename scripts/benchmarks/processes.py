@@ -9,12 +9,15 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from operator import itemgetter
 from pathlib import Path
 
 import psutil
 
 FIGURES = ("name", "matches", "violating_matches", "violating_pairs")
-TGFD = [sys.executable, "-m", "tgfd_spark"]
+SHARED = Path(__file__).resolve().parents[3] / "shared"
+SPARK = ("--engine", "spark", "--matcher", "motif")
+MILLION = 1_000_000
 
 
 @dataclass
@@ -22,10 +25,14 @@ class Run:
     seconds: float
     peak_gb: float
     answer: dict
+    """The JSON that the process printed."""
+
+    def __str__(self):
+        return f"{self.seconds:.1f} s, {self.peak_gb:.1f} GB"
 
     @property
     def figures(self):
-        return [[rule[key] for key in FIGURES] for rule in self.answer["rules"]]
+        return [itemgetter(*FIGURES)(rule) for rule in self.answer["rules"]]
 
     @property
     def violating(self):
@@ -35,7 +42,8 @@ class Run:
 def run(command, **options):
     """Peak memory is that of the process and its children (Spark's JVM), sampled ten times a second."""
     with tempfile.TemporaryFile() as out:
-        started, peak = time.monotonic(), 0
+        started = time.monotonic()
+        peak = 0
         process = psutil.Popen([*map(str, command)], stdout=out, **options)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
@@ -49,7 +57,16 @@ def run(command, **options):
     return Run(seconds, peak / 1e9, json.loads(printed))
 
 
-def agreeing(*runs):
+def run_tgfd(*arguments, **options):
+    return run([sys.executable, "-m", "tgfd_spark", *arguments, "--json", "--quiet"], **options)
+
+
+def time_ratio(what, slow, fast):
+    """A line of the results: what was compared, the ratio, and the two runs."""
+    return what, f"{slow.seconds / fast.seconds:.2f}x", f"{slow} / {fast}"
+
+
+def require_same_answers(*runs):
     if any(other.figures != runs[0].figures for other in runs):
         sys.exit("the answers differ:\n" + "\n".join(str(other.figures) for other in runs))
 
@@ -58,31 +75,41 @@ class Bench:
     """`folder` keeps the generated graphs from one invocation to the next. `scale` shrinks them all."""
 
     def __init__(self, folder, scale):
-        self.folder, self.scale = Path(folder).resolve(), scale
+        self.folder = Path(folder).resolve()
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.scale = scale
 
     def _generate(self, name, options):
         folder = self.folder / "-".join([name, *(f"{key}={value}" for key, value in sorted(options.items()))])
         if not (folder / "rules.yaml").exists():
             shutil.rmtree(folder, ignore_errors=True)
             flags = [f"--{key.replace('_', '-')}={value}" for key, value in options.items()]
-            run([*TGFD, "generate", "--out", folder, "--json", "--quiet", *flags])
+            run_tgfd("generate", "--out", folder, *flags)
         return folder
 
+    def scaled(self, vertices):
+        return max(round(vertices * self.scale), 1000)
+
     def graph(self, vertices, **options):
-        return self._generate("graph", {"vertices": max(round(vertices * self.scale), 1000), **options})
+        """The options are those of `tgfd generate`."""
+        return self._generate("graph", {"vertices": self.scaled(vertices), **options})
 
     def rules(self, **options):
         """The generator's rules do not depend on the graph."""
         return self._generate("rules", {"vertices": 100, "snapshots": 1, **options}) / "rules.yaml"
 
     def fresh(self, name):
+        """The path of a folder that does not exist, or no longer."""
         shutil.rmtree(self.folder / name, ignore_errors=True)
         return self.folder / name
 
-    def tgfd(self, graph, *flags, rules=None, submit=""):
-        command = [*TGFD, "check", rules or graph / "rules.yaml", graph, "--out", self.fresh("out"), *flags]
-        environment = os.environ | ({"PYSPARK_SUBMIT_ARGS": f"{submit} pyspark-shell"} if submit else {})
-        return run([*command, "--json", "--quiet", "--exit-zero"], env=environment)
+    def check(self, graph, *flags, rules=None, spark_settings=()):
+        environment = dict(os.environ)
+        if spark_settings:
+            submit_flags = " ".join(f"--conf {setting}" for setting in spark_settings)
+            environment["PYSPARK_SUBMIT_ARGS"] = f"{submit_flags} pyspark-shell"
+        rules = rules or graph / "rules.yaml"
+        return run_tgfd("check", rules, graph, "--out", self.fresh("out"), *flags, "--exit-zero", env=environment)
 
     def baseline(self, name, graph, rules=None):
         script = Path(__file__).with_name("baselines.py")

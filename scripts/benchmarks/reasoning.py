@@ -2,14 +2,18 @@
 
 import random
 
-from processes import TGFD, run
+from processes import run_tgfd
 
 from tgfd_spark import Rule, dump_rules
 
 
 def _tree(rng, labels):
-    edges = (f"(v{rng.randrange(n)})-[:e{rng.randrange(labels)}]->(v{n}:l{rng.randrange(labels)})" for n in range(1, 7))
-    return ", ".join(["(v0:l0)", *edges])
+    """Each of the vertices v1 to v6 hangs from a random earlier one."""
+    paths = ["(v0:l0)"]
+    for vertex in range(1, 7):
+        parent = rng.randrange(vertex)
+        paths.append(f"(v{parent})-[:e{rng.randrange(labels)}]->(v{vertex}:l{rng.randrange(labels)})")
+    return ", ".join(paths)
 
 
 def _rules(pattern, count):
@@ -31,7 +35,7 @@ def _rules(pattern, count):
 
 
 PATTERNS = {
-    "trees over 3 labels": lambda rng: _tree(rng, 3),
+    "trees over 3 labels": lambda rng: _tree(rng, labels=3),
     "one path": lambda _: "(v0:l0)" + "".join(f"-[:e]->(v{n}:l{n})" for n in range(1, 7)),
     "one star with 720 symmetries": lambda _: ", ".join(f"(v0:hub)-[:e]->(v{n}:leaf)" for n in range(1, 7)),
 }
@@ -39,11 +43,10 @@ PATTERNS = {
 
 def lint(bench):
     count = max(round(200 * bench.scale), 2)
-    bench.folder.mkdir(parents=True, exist_ok=True)
     for name, pattern in PATTERNS.items():
         file = bench.folder / "lint.yaml"
         file.write_text(dump_rules(_rules(pattern, count)))
-        found = run([*TGFD, "lint", file, "--json", "--quiet"])
+        found = run_tgfd("lint", file)
         yield (
             f"lint, {count} rules of 6 edges, {name}",
             f"{found.seconds:.1f} s",

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import psutil
-from processes import run
+from processes import MILLION, run
 
 import tgfd_spark as tgfd
 from tgfd_spark.engine.classic import classic_session
@@ -14,7 +14,8 @@ from tgfd_spark.report.pages import report_html
 
 def _cpu_seconds():
     process = psutil.Process()
-    return sum(sum(part.cpu_times()[:2]) for part in [process, *process.children(recursive=True)])
+    times = [part.cpu_times() for part in [process, *process.children(recursive=True)]]
+    return sum(each.user + each.system for each in times)
 
 
 def _measured(engine, graph, out):
@@ -29,7 +30,7 @@ def _measured(engine, graph, out):
 
 def report(bench):
     for engine in ("embedded", "spark"):
-        found = run([sys.executable, __file__, engine, bench.graph(1_000_000), bench.fresh("out")]).answer
+        found = run([sys.executable, __file__, engine, bench.graph(MILLION), bench.fresh("out")]).answer
         how = f"{found['report']:.1f} s on top of {found['rest']:.1f} s; {found['bytes']:,} bytes"
         yield f"the report's CPU time, {engine}", f"{found['report'] / found['rest']:+.1%}", how
 

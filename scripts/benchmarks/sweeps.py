@@ -1,17 +1,60 @@
 """The paper's sweeps, on the embedded engine and on DuckDB SQL, drawn as one figure."""
 
-from processes import agreeing
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from processes import require_same_answers
 
 VERTICES = 100_000
-# For each axis: its title, its values, and what a value means for the graph and for the rules.
+
+
+def _defaults(value):
+    return {}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One panel. `graph` and `rules` turn a value on its axis into options of `tgfd generate`."""
+
+    title: str
+    values: list[int]
+    graph: Callable[[int], dict] = _defaults
+    rules: Callable[[int], dict] = _defaults
+
+
 SWEEPS = [
-    ("rules", [10, 20, 40], lambda n: ({}, {"rules": n})),
-    ("edges in a pattern", [2, 6, 10], lambda n: ({}, {"rule_edges": n})),
-    ("window 1..q (26 snapshots)", [5, 15, 25], lambda n: ({"snapshots": 26}, {"within": f"1..{n}"})),
-    ("change rate (%)", [2, 6, 10], lambda n: ({"change_rate": f"{n}%"}, {})),
-    ("vertices (thousands)", [100, 200, 400], lambda n: ({"vertices": n * 1000}, {})),
-    ("snapshots", [5, 10, 20], lambda n: ({"snapshots": n}, {})),
+    Sweep("rules", [10, 20, 40], rules=lambda n: {"rules": n}),
+    Sweep("edges in a pattern", [2, 6, 10], rules=lambda n: {"rule_edges": n}),
+    Sweep(
+        "window 1..q (26 snapshots)",
+        [5, 15, 25],
+        graph=lambda _: {"snapshots": 26},
+        rules=lambda n: {"within": f"1..{n}"},
+    ),
+    Sweep("change rate (%)", [2, 6, 10], graph=lambda n: {"change_rate": f"{n}%"}),
+    Sweep("vertices (thousands)", [100, 200, 400], graph=lambda n: {"vertices": n * 1000}),
+    Sweep("snapshots", [5, 10, 20], graph=lambda n: {"snapshots": n}),
 ]
+
+
+def _measure_and_draw(bench, sweep, panel):
+    our_seconds = []
+    their_seconds = []
+    for value in sweep.values:
+        graph_options = {"vertices": VERTICES} | sweep.graph(value)
+        graph = bench.graph(**graph_options)
+        rules = bench.rules(**sweep.rules(value))
+        ours = bench.check(graph, rules=rules)
+        theirs = bench.baseline("duckdb", graph, rules)
+        require_same_answers(ours, theirs)
+        our_seconds.append(ours.seconds)
+        their_seconds.append(theirs.seconds)
+        ratio = theirs.seconds / ours.seconds
+        yield f"{sweep.title} = {value}", f"{ratio:.2f}x", f"{theirs.seconds:.1f} s / {ours.seconds:.1f} s"
+    panel.plot(sweep.values, our_seconds, marker="o", label="tgfd, embedded")
+    panel.plot(sweep.values, their_seconds, marker="s", label="DuckDB SQL")
+    longest = max(our_seconds + their_seconds)
+    panel.set(xlabel=sweep.title, ylabel="seconds", xticks=sweep.values, ylim=(0, 1.1 * longest))
 
 
 def sweeps(bench):
@@ -21,22 +64,8 @@ def sweeps(bench):
     from matplotlib import pyplot
 
     figure, panels = pyplot.subplots(2, 3, figsize=(10, 5.5), layout="constrained")
-    for panel, (title, values, meaning) in zip(panels.flat, SWEEPS, strict=True):
-        times = []
-        for value in values:
-            for_graph, for_rules = meaning(value)
-            graph, rules = bench.graph(**{"vertices": VERTICES} | for_graph), bench.rules(**for_rules)
-            ours, theirs = bench.tgfd(graph, rules=rules), bench.baseline("duckdb", graph, rules)
-            agreeing(ours, theirs)
-            times.append((ours.seconds, theirs.seconds))
-            yield (
-                f"{title} = {value}",
-                f"{theirs.seconds / ours.seconds:.2f}x",
-                f"{theirs.seconds:.1f} s / {ours.seconds:.1f} s",
-            )
-        for name, series, marker in zip(("tgfd, embedded", "DuckDB SQL"), zip(*times, strict=True), "os", strict=True):
-            panel.plot(values, series, marker=marker, label=name)
-        panel.set(xlabel=title, ylabel="seconds", xticks=values, ylim=(0, 1.1 * max(map(max, times))))
+    for panel, sweep in zip(panels.flat, SWEEPS, strict=True):
+        yield from _measure_and_draw(bench, sweep, panel)
     panels.flat[0].legend()
     figure.savefig(bench.folder / "sweeps.png", dpi=100)
     yield "figure", "", str(bench.folder / "sweeps.png")

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from operator import itemgetter
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -38,7 +39,7 @@ def as_text(value):
 
 
 def figures(summary):
-    return [[rule[figure] for figure in FIGURES] for rule in summary["rules"]]
+    return [itemgetter(*FIGURES)(rule) for rule in summary["rules"]]
 
 
 def file_names(folder):
