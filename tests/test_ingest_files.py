@@ -1,4 +1,4 @@
-"""Vertex and edge files in their formats and forms, and the graph's folder."""
+"""Vertex and edge files in their formats and forms."""
 
 import bz2
 import csv
@@ -7,9 +7,8 @@ import io
 import json
 import lzma
 import random
-import shutil
 import zipfile
-from datetime import UTC, date, datetime
+from datetime import datetime
 
 import openpyxl
 import pyarrow as pa
@@ -17,15 +16,11 @@ import pyarrow.parquet as pq
 import pytest
 
 import tgfd_spark as tgfd
-from tests.helpers import KNOWS, PEOPLE, STEADY, figures, write
+from tests.helpers import KNOWS, PEOPLE
 from tests.ingested import ingested, rows, stored
-from tests.test_s3 import endpoint  # noqa: F401
-from tgfd_spark.cli import main
-from tgfd_spark.engine.storage import ArrowStorage
 from tgfd_spark.formats import files as input_files
 from tgfd_spark.formats.times import stamp_of
 from tgfd_spark.ingestion import shelf
-from tgfd_spark.ingestion.graph_folder import GraphFolder
 from tgfd_spark.ingestion.path_hints import time_in
 from tgfd_spark.instants import parse_timestamp
 
@@ -40,12 +35,14 @@ def parquet(**columns):
 
 
 def workbook(**sheets):
-    book, sink = openpyxl.Workbook(), io.BytesIO()
+    """In each sheet, the cell B9 shows its number with three digits."""
+    book = openpyxl.Workbook()
     for name, lines in sheets.items():
         sheet = book.create_sheet(name)
         for cells in lines:
             sheet.append(cells)
         sheet["B9"].number_format = "000"
+    sink = io.BytesIO()
     book.save(sink)
     return sink.getvalue()
 
@@ -59,8 +56,12 @@ def zipped(name, text):
 
 
 def without_t(t):
-    return "id,label,born\n" + "".join(line[2:] + "\n" for line in PEOPLE.split() if line.startswith(t))
+    """One snapshot of PEOPLE, without the column `t`."""
+    lines = [f"{row['id']},{row['label']},{row['born']}\n" for row in RECORDS if row["t"] == t]
+    return "id,label,born\n" + "".join(lines)
 
+
+JSON_LINES = [json.dumps(record | {"born": int(record["born"])}) for record in RECORDS]
 
 FORMS = {
     "csv": {"license.csv": PEOPLE, "README.md": "notes", "LICENSE": "free"},
@@ -70,11 +71,9 @@ FORMS = {
     "xz": {"v.txt.xz": lzma.compress(PEOPLE.encode())},
     "zstd": {"v.csv.zst": pa.compress(PEOPLE.encode(), "zstd", asbytes=True)},
     "zip": {"all.zip": zipped("data/v.csv", PEOPLE)},
-    "json lines": {
-        "v.jsonl": "\n\n".join(json.dumps(r | {"born": int(r["born"])}) for r in RECORDS).encode("utf-8-sig")
-    },
+    "json lines": {"v.jsonl": "\n\n".join(JSON_LINES).encode("utf-8-sig")},
     "json array": {"v.json": json.dumps(RECORDS, indent=1)},
-    "parquet": {"v.parquet.gz": gzip.compress(parquet(**{key: [r[key] for r in RECORDS] for key in RECORDS[0]}))},
+    "parquet": {"v.parquet.gz": gzip.compress(parquet(**pa.Table.from_pylist(RECORDS).to_pydict()))},
     "excel": {"g.xlsx": workbook(notes=[["hello"]], people=[["Title"], [], *csv.reader(PEOPLE.split())])},
     "a file for each t": {"vertices_1.csv": without_t("1"), "vertices_2.csv": without_t("2")},
     "a folder for each t": {"1/nodes.csv": without_t("1"), "02/nodes.csv": without_t("2")},
@@ -85,20 +84,21 @@ FORMS = {
 @pytest.mark.parametrize("files", FORMS.values(), ids=FORMS)
 def test_every_form_gives_the_same_graph(files, tmp_path):
     graph = ingested(tmp_path, files | {"edges.csv": KNOWS})
-    assert (stored(graph), stored(graph, "edges")) == (rows(PEOPLE), rows(KNOWS))
+    assert stored(graph) == rows(PEOPLE)
+    assert stored(graph, "edges") == rows(KNOWS)
 
 
 def test_one_file_may_hold_vertices_and_edges(tmp_path):
     graph = ingested(tmp_path, {"all.csv": "t,id,src,dst,label\n1,a,,,person\n1,,a,a,knows\n"})
-    assert stored(graph) + stored(graph, "edges") == rows("t,id,label\n1,a,person") + rows(
-        "t,src,dst,label\n1,a,a,knows"
-    )
+    assert stored(graph) == rows("t,id,label\n1,a,person")
+    assert stored(graph, "edges") == rows("t,src,dst,label\n1,a,a,knows")
 
 
 def test_values_of_json_and_excel_become_text_as_typed(tmp_path):
     record = '{"t": "2024-01-15", "id": 1, "label": "x", "a": 1.50, "b": {"c": true}, "d": [1e3, "é"], "e": null}'
     cells = [datetime(2024, 1, 15), 7, "x", 0.1 + 0.2, "#N/A", datetime(2024, 1, 15, 8)]
-    sheet = [["t", "id", "label", "a", "b.c", "d"], *[[]] * 7, cells]
+    down_to_row_9 = [[]] * 7
+    sheet = [["t", "id", "label", "a", "b.c", "d"], *down_to_row_9, cells]
     graph = ingested(tmp_path, {"a.jsonl": record, "b.xlsx": workbook(vertices=sheet)})
     assert stored(graph) == rows(
         't,id,label,a,b.c,d\n2024-01-15,1,x,1.50,true,"[1e3,""é""]"\n2024-01-15,007,x,0.3,#N/A,2024-01-15 08:00:00'
@@ -114,12 +114,17 @@ def test_a_parquet_file_without_rows_may_have_a_list_of_uuids(tmp_path):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_csv_agrees_with_the_standard_reader_wherever_blocks_end(seed, tmp_path, monkeypatch):
-    rng, text = random.Random(seed), io.StringIO()
+    rng = random.Random(seed)
     monkeypatch.setattr(input_files, "BLOCK_BYTES", rng.choice([16, 64, 256]))
     monkeypatch.setattr(shelf, "BUFFER_BYTES", 1000)
     monkeypatch.setattr(shelf, "OPEN_FILES", 2)
     pieces = ["a", "é", "NA", "007", " ", "\x0c", *rng.sample(['"', ",", ";", "\n", "\t"], 3)]
-    cells = [[str(rng.randrange(4)), f"v{n}", "x", "".join(rng.choices(pieces, k=rng.randrange(5)))] for n in range(60)]
+    cells = []
+    for number in range(60):
+        t = str(rng.randrange(4))
+        note = "".join(rng.choices(pieces, k=rng.randrange(5)))
+        cells.append([t, f"v{number}", "x", note])
+    text = io.StringIO()
     writer = csv.writer(text, delimiter=rng.choice(",;\t"), lineterminator=rng.choice(["\n", "\r\n"]))
     writer.writerows([["t", "id", "label", "note"], *cells[:30], [], *cells[30:]])
     encoding = rng.choice(["utf-8", "utf-16"])
@@ -178,7 +183,8 @@ def test_doubts_are_warnings_that_name_an_option(tmp_path, caplog):
     assert "if the column 'ts' holds the time, name it with --t-column" in caplog.text
     caplog.clear()
     graph = ingested(tmp_path, files, replace=True, columns={"t": "ts"}, decimal_comma="price")
-    assert (stored(graph), caplog.messages) == (rows("t,id,label,price\n5,a,x,1234.5\n5,b,x,7"), [])
+    assert stored(graph) == rows("t,id,label,price\n5,a,x,1234.5\n5,b,x,7")
+    assert caplog.messages == []
 
 
 def test_at_overrules_one_date_but_not_two(tmp_path):
@@ -219,127 +225,3 @@ def test_bad_input_leaves_nothing_behind(files, message, tmp_path):
     with pytest.raises(tgfd.InputError, match=message):
         ingested(tmp_path, files)
     assert not (tmp_path / "graph").exists()
-
-
-def stamps(graph):
-    return {str(file): (file.stat().st_ino, file.stat().st_mtime_ns) for file in graph.rglob("*") if file.is_file()}
-
-
-@pytest.fixture
-def graph(tmp_path):
-    write(tmp_path / "3/vertices.csv", NIGHT)
-    write(tmp_path / "3/edges.csv", "src,dst,label\na,a,knows\n")
-    return ingested(tmp_path, {"vertices.csv": PEOPLE, "edges.csv": KNOWS})
-
-
-def test_a_night_is_appended_with_its_vertices_last(graph, embedded, monkeypatch):
-    before, moves, move = stamps(graph), [], ArrowStorage.move
-    monkeypatch.setattr(ArrowStorage, "move", lambda self, a, b: (move(self, a, b), moves.append(b)))
-    assert main(["ingest", str(graph.parent / "3"), "--out", str(graph), "--append"]) == 0
-    assert [path for path in moves if "_tgfd" not in path] == [f"{graph}/edges/t=3", f"{graph}/vertices/t=3"]
-    assert before.items() < stamps(graph).items()
-    assert figures(tgfd.check(tgfd.TemporalGraph.read(embedded, graph), tgfd.Rule.parse(STEADY))) == ("failed", 5, 2, 2)
-
-
-@pytest.mark.parametrize("at", [2, 3])
-def test_an_append_that_fails_at_the_last_step_changes_nothing(graph, at, monkeypatch):
-    before, move = stamps(graph), ArrowStorage.move
-
-    def failing(self, source, target):
-        if "/new/" in source and target == f"{graph}/vertices/t={at}":
-            raise OSError("disk full")
-        move(self, source, target)
-
-    monkeypatch.setattr(ArrowStorage, "move", failing)
-    with pytest.raises(tgfd.InputError, match="disk full"):
-        tgfd.ingest(graph.parent / "3", graph, at=at, append=True, replace=True)
-    assert stamps(graph) == before
-
-
-@pytest.mark.parametrize("options", [{"append": True}, {"append": True, "at": 2}, {}], ids=["add", "one", "all"])
-def test_the_next_run_undoes_one_that_was_killed_at_any_step(graph, options, monkeypatch):
-    """What a kill leaves is what the folder holds just before a move."""
-    night, states, move = graph.parent / "3", [], ArrowStorage.move
-
-    def copying(self, source, target):
-        states.append(shutil.copytree(graph, graph.parent / f"killed{len(states)}"))
-        move(self, source, target)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(ArrowStorage, "move", copying)
-        tgfd.ingest(night, graph, replace=True, **options)
-    assert len(states) >= 4
-    for state in states:
-        tgfd.ingest(night, state, at=9, append=True)
-        assert (stored(state), stored(state, "edges")) == (
-            rows(PEOPLE + "9,a,person,1972"),
-            rows(KNOWS + "9,a,a,knows"),
-        )
-        assert not (state / "_tgfd").exists()
-
-
-def test_nothing_is_replaced_unasked_and_foreign_files_never(graph):
-    night = graph.parent / "3"
-    for options, message in [
-        ({}, "holds a graph; add snapshots with --append"),
-        ({"append": True, "at": 2}, r"has the snapshot\(s\) 2 already"),
-        ({"append": True, "at": date(2024, 1, 1)}, "all integers or all dates"),
-    ]:
-        with pytest.raises(tgfd.InputError, match=message):
-            tgfd.ingest(night, graph, **options)
-    tgfd.ingest(night / "vertices.csv", graph, at=2, append=True, replace=True)
-    assert stored(graph) == rows("t,id,label,born\n1,a,person,1970\n1,b,person,1980\n2,a,person,1972")
-    assert stored(graph, "edges") == rows("t,src,dst,label\n1,a,b,knows")
-    mine = write(graph / "vertices/t=1/_mine.txt", "mine")
-    for options in ({}, {"append": True, "at": 1}):
-        with pytest.raises(tgfd.InputError, match=r"_mine.txt: not written by tgfd ingest"):
-            tgfd.ingest(night, graph, replace=True, **options)
-    mine.unlink()
-    tgfd.ingest(night, graph, replace=True)
-    assert stored(graph) == rows("t,id,label,born\n3,a,person,1972")
-
-
-def test_a_second_run_on_one_folder_is_refused(graph):
-    with GraphFolder.open(str(graph), append=True, replace=False), pytest.raises(tgfd.InputError, match="another run"):
-        tgfd.ingest(graph.parent / "3", graph, append=True)
-
-
-def test_text_is_appended_in_the_types_of_the_graph(tmp_path, embedded):
-    first = parquet(
-        t=[datetime(2024, 1, 1, 8)],
-        id=[7],
-        label=["person"],
-        born=pa.array([1970], pa.int16()),
-        seen=[datetime(2024, 1, 1)],
-    )
-    graph, night = (
-        ingested(tmp_path, {"v.parquet": first}),
-        write(tmp_path / "v.csv", "id,label,born,seen\n7,person,1972,2024-01-01 08:30\n"),
-    )
-    tgfd.ingest(night, graph, at="2024-01-01 09:00", append=True)
-    assert dict(stored(graph)[1])["seen"] == datetime(2024, 1, 1, 8, 30, tzinfo=UTC)
-    rule = tgfd.Rule.parse(STEADY.replace(": 1", ": 1 hour"))
-    assert figures(tgfd.check(tgfd.TemporalGraph.read(embedded, graph), rule)) == ("failed", 2, 1, 1)
-    with pytest.raises(tgfd.InputError, match=r"'born' changes type: it is integer in .* but text in .*'soon'"):
-        tgfd.ingest(write(night, "id,label,born\n7,person,soon\n"), graph, at="2024-01-02", append=True)
-
-
-@pytest.mark.s3
-def test_an_object_store_gets_one_file_for_a_night(endpoint, monkeypatch):  # noqa: F811
-    import boto3
-
-    keys = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_EC2_METADATA_DISABLED": "true"}
-    for name, value in (keys | {"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": "us-east-1"}).items():
-        monkeypatch.setenv(name, value)
-    monkeypatch.setattr(shelf, "BUFFER_BYTES", 1)
-    s3 = boto3.client("s3", "us-east-1", endpoint_url=endpoint)
-    s3.create_bucket(Bucket="lake")
-    for key, text in {"first/v.csv": PEOPLE, "3/a.csv": NIGHT, "3/b.csv": "id,label,n\nb,x,1\n"}.items():
-        s3.put_object(Bucket="lake", Key=key, Body=text.encode())
-    tgfd.ingest("s3://lake/first", "s3://lake/graph")
-    for _ in range(2):
-        tgfd.ingest("s3://lake/3", "s3://lake/graph", append=True, replace=True)
-    names = [found["Key"] for found in s3.list_objects_v2(Bucket="lake", Prefix="graph")["Contents"] if found["Size"]]
-    assert [name.split("/")[1:3] for name in names] == [["edges", "t=1"], *(["vertices", f"t={t}"] for t in "123")]
-    night = pq.read_table(io.BytesIO(s3.get_object(Bucket="lake", Key=names[-1])["Body"].read()))
-    assert night.to_pydict() == {"id": ["a", "b"], "label": ["person", "x"], "born": ["1972", None], "n": [None, "1"]}
