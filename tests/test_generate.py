@@ -1,7 +1,9 @@
 """`tgfd generate`, and the benchmark that runs on its graphs."""
 
+import signal
 import subprocess
 import sys
+import time
 
 import pyarrow.parquet as pq
 import pytest
@@ -92,6 +94,27 @@ def test_nothing_is_overwritten(tmp_path, capsys):
     (tmp_path / "mine.txt").write_text("mine")
     assert main(["generate", "--out", str(tmp_path)]) == 2
     assert "new or empty folder" in capsys.readouterr().err
+
+
+def test_a_run_that_fails_takes_back_only_what_it_wrote(tmp_path, capsys):
+    in_the_way = tmp_path / "edges/t=3/part-00000.parquet"
+    in_the_way.mkdir(parents=True)
+    (in_the_way / "mine").mkdir()
+    assert main(["generate", "--out", str(tmp_path), "--vertices", "100"]) == 2
+    assert "cannot write there" in capsys.readouterr().err
+    assert [path for path in tmp_path.rglob("*") if path.is_file()] == []
+    assert (in_the_way / "mine").is_dir()
+
+
+def test_an_interrupted_run_leaves_no_folder(tmp_path):
+    out = tmp_path / "graph"
+    command = [sys.executable, "-m", "tgfd_spark", "generate", "--out", out, "--vertices=1000", "--snapshots=10000"]
+    with subprocess.Popen(command, env=clean_environment()) as process:
+        while process.poll() is None and not (out / "edges/t=2").exists():
+            time.sleep(0.01)
+        assert process.poll() is None
+        process.send_signal(signal.SIGTERM)
+    assert not out.exists()
 
 
 @pytest.mark.parametrize(
