@@ -18,13 +18,13 @@ from tests.helpers import ROOT, figures, write
 from tests.oracle import holds_alone, in_reach
 from tgfd_spark.cli import main
 from tgfd_spark.reasoning.api import conflict_warnings
-from tgfd_spark.reasoning.budget import Budget
-from tgfd_spark.reasoning.checker import WrongProofError, check_proof
-from tgfd_spark.reasoning.constants import Bound, entails
-from tgfd_spark.reasoning.embeddings import Guest, host_of
-from tgfd_spark.reasoning.facts import Cell, Element, Impossible, Present, relation
-from tgfd_spark.reasoning.gaps import Gaps
-from tgfd_spark.reasoning.proof import Axiom
+from tgfd_spark.reasoning.closure.bounds import Bound, entails
+from tgfd_spark.reasoning.closure.budget import Budget
+from tgfd_spark.reasoning.closure.embeddings import Guest, host_of
+from tgfd_spark.reasoning.closure.facts import Cell, Element, Impossible, Present, relation
+from tgfd_spark.reasoning.closure.gaps import Gaps
+from tgfd_spark.reasoning.proofs.checker import WrongProofError, check_proof
+from tgfd_spark.reasoning.proofs.proof import Axiom
 from tgfd_spark.rules.window import Window
 
 CASES = [case.strip().split("\n") for case in (ROOT / "tests/cases/reasoning.txt").read_text().split("\n# ")[1:]]
@@ -254,7 +254,7 @@ def test_cover_prints_a_rule_file_with_names_and_descriptions(tmp_path, capsys):
 
 
 def test_a_search_past_the_limit_stops_and_says_so(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("tgfd_spark.reasoning.budget.MAX_STEPS", 5000)
+    monkeypatch.setattr("tgfd_spark.reasoning.closure.budget.MAX_STEPS", 5000)
     star = ", ".join(f"(h)-[:r]->(v{n})" for n in range(20))
     rules = [rule(f"{star} | 1..2 | {' & '.join(f'v{n}.a' for n in range(19))} | v19.{a}", a) for a in "bc"]
     file = saved(tmp_path / "rules.yaml", rules)

@@ -6,13 +6,13 @@ import logging
 from collections.abc import Iterable, Sequence
 
 from tgfd_spark.errors import RuleError
-from tgfd_spark.reasoning.budget import Allowance, Budget
-from tgfd_spark.reasoning.closure import Pair
+from tgfd_spark.reasoning.closure.budget import Allowance, Budget
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.rule_set import Theory
 from tgfd_spark.reasoning.conflicts import Finding, conflicts_of, distinct
-from tgfd_spark.reasoning.covering import Cover, minimal_cover
+from tgfd_spark.reasoning.cover import Cover, minimal_cover
 from tgfd_spark.reasoning.implication import Implication
-from tgfd_spark.reasoning.linting import Lint, lint_rules
-from tgfd_spark.reasoning.theory import Theory
+from tgfd_spark.reasoning.lint import Lint, lint_rules
 from tgfd_spark.rules.rule import Rule, as_rules
 
 logger = logging.getLogger("tgfd_spark")

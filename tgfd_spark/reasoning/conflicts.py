@@ -7,13 +7,13 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from tgfd_spark.errors import listed
-from tgfd_spark.reasoning.closure import Pair
-from tgfd_spark.reasoning.derivation import Derivation, Use, derive
-from tgfd_spark.reasoning.facts import ALIKE, PRIME, Fact, Impossible, Relation, Within, cells_of
-from tgfd_spark.reasoning.gaps import Gaps, Scale
-from tgfd_spark.reasoning.proof import assumptions_in
-from tgfd_spark.reasoning.theory import Law
-from tgfd_spark.reasoning.timelines import timelines
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.derivation import Derivation, Use, derive
+from tgfd_spark.reasoning.closure.facts import ALIKE, PRIME, Fact, Impossible, Relation, Within, cells_of
+from tgfd_spark.reasoning.closure.gaps import Gaps, Scale
+from tgfd_spark.reasoning.closure.rule_set import Law
+from tgfd_spark.reasoning.counterexamples.timelines import timelines
+from tgfd_spark.reasoning.proofs.proof import assumptions_in
 
 Region = Mapping[Scale, Gaps]
 """The gaps that lie in all of these."""

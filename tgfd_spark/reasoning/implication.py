@@ -8,15 +8,15 @@ from functools import cached_property
 from typing import Literal
 
 from tgfd_spark.errors import listed
-from tgfd_spark.reasoning.budget import Budget, OutOfStepsError
-from tgfd_spark.reasoning.closure import Pair
-from tgfd_spark.reasoning.counterexample import Counterexample
-from tgfd_spark.reasoning.facts import ALIKE, facts_of
-from tgfd_spark.reasoning.proof import Proof
-from tgfd_spark.reasoning.proving import deduce, prove, validity
-from tgfd_spark.reasoning.refuting import refute
-from tgfd_spark.reasoning.theory import Theory
-from tgfd_spark.reasoning.timelines import mixed_times
+from tgfd_spark.reasoning.closure.budget import Budget, OutOfStepsError
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.facts import ALIKE, facts_of
+from tgfd_spark.reasoning.closure.rule_set import Theory
+from tgfd_spark.reasoning.counterexamples.counterexample import Counterexample
+from tgfd_spark.reasoning.counterexamples.search import refute
+from tgfd_spark.reasoning.counterexamples.timelines import mixed_times
+from tgfd_spark.reasoning.proofs.proof import Proof
+from tgfd_spark.reasoning.proofs.temporal_closure import deduce, prove, validity
 from tgfd_spark.rules.rule import Rule
 
 _INCOMPLETE = (

@@ -7,8 +7,8 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.budget import Budget
-from tgfd_spark.reasoning.facts import Element, Embedding
+from tgfd_spark.reasoning.closure.budget import Budget
+from tgfd_spark.reasoning.closure.facts import Element, Embedding
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Compare, Constant
 from tgfd_spark.rules.pattern import Edge, Pattern, quote_name

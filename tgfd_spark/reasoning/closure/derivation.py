@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.closure import Closure, Firing, Pair
-from tgfd_spark.reasoning.facts import Cell, Fact, Impossible, Present, cells_of, statement
-from tgfd_spark.reasoning.knowledge import Knowledge
+from tgfd_spark.reasoning.closure.closure import Closure, Firing, Pair
+from tgfd_spark.reasoning.closure.facts import Cell, Fact, Impossible, Present, cells_of, statement
+from tgfd_spark.reasoning.closure.knowledge import Knowledge
 
 
 class Deduction(NamedTuple):

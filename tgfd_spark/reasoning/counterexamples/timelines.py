@@ -9,7 +9,7 @@ from datetime import datetime
 from tgfd_spark.graph.timeline import Timeline
 from tgfd_spark.instants import MICROS_PER_DAY, micros_of, months_before
 from tgfd_spark.planning.catalog import Kind
-from tgfd_spark.reasoning.gaps import Gaps
+from tgfd_spark.reasoning.closure.gaps import Gaps
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 

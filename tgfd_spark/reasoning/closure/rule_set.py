@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.budget import Budget
-from tgfd_spark.reasoning.embeddings import Guest, Host
-from tgfd_spark.reasoning.facts import Cell, Column, Embedding, Fact, cell_of, condition_fact, premises_of
-from tgfd_spark.reasoning.gaps import Gaps, Scale
+from tgfd_spark.reasoning.closure.budget import Budget
+from tgfd_spark.reasoning.closure.embeddings import Guest, Host
+from tgfd_spark.reasoning.closure.facts import Cell, Column, Embedding, Fact, cell_of, condition_fact, premises_of
+from tgfd_spark.reasoning.closure.gaps import Gaps, Scale
 from tgfd_spark.rules.literals import Compare, Condition, Has, Literal, OneOf, Term
 from tgfd_spark.rules.rule import Rule
 

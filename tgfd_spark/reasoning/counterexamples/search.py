@@ -12,11 +12,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 
 from tgfd_spark.graph.timeline import Timeline
-from tgfd_spark.reasoning.closure import Pair
-from tgfd_spark.reasoning.constants import Bound
-from tgfd_spark.reasoning.counterexample import Counterexample, Row
-from tgfd_spark.reasoning.embeddings import Host, Tie, own_embedding
-from tgfd_spark.reasoning.facts import (
+from tgfd_spark.reasoning.closure.bounds import Bound
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.embeddings import Host, Tie, own_embedding
+from tgfd_spark.reasoning.closure.facts import (
     ALIKE,
     PRIME,
     Cell,
@@ -29,9 +28,10 @@ from tgfd_spark.reasoning.facts import (
     facts_of,
     relation,
 )
-from tgfd_spark.reasoning.theory import Law, Match, column_of
-from tgfd_spark.reasoning.timelines import is_calendar, is_integer, reaches, timelines
-from tgfd_spark.reasoning.valuation import Valuation, Values, is_true
+from tgfd_spark.reasoning.closure.rule_set import Law, Match, column_of
+from tgfd_spark.reasoning.counterexamples.counterexample import Counterexample, Row
+from tgfd_spark.reasoning.counterexamples.timelines import is_calendar, is_integer, reaches, timelines
+from tgfd_spark.reasoning.counterexamples.valuation import Valuation, Values, is_true
 from tgfd_spark.rules.literals import Constant
 from tgfd_spark.rules.window import Window
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 
-from tgfd_spark.reasoning.budget import Allowance
-from tgfd_spark.reasoning.closure import Pair
+from tgfd_spark.reasoning.closure.budget import Allowance
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.rule_set import Theory
 from tgfd_spark.reasoning.conflicts import Conflict, Finding, conflicts_of, distinct
-from tgfd_spark.reasoning.covering import Redundancy, minimal_cover
-from tgfd_spark.reasoning.theory import Theory
-from tgfd_spark.reasoning.timelines import mixed_times
+from tgfd_spark.reasoning.counterexamples.timelines import mixed_times
+from tgfd_spark.reasoning.cover import Redundancy, minimal_cover
 from tgfd_spark.rules.literals import Condition
 from tgfd_spark.rules.rule import Rule
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Iterable, Mapping
 
-from tgfd_spark.reasoning.constants import ANYHOW, OUTCOMES, SAME, Bound, entails, mirrored, outcomes_between
-from tgfd_spark.reasoning.facts import ALIKE, Cell, Column, Fact, Present, Relation, Within, cells_of
+from tgfd_spark.reasoning.closure.bounds import ANYHOW, OUTCOMES, SAME, Bound, entails, mirrored, outcomes_between
+from tgfd_spark.reasoning.closure.facts import ALIKE, Cell, Column, Fact, Present, Relation, Within, cells_of
 
 _UNBOUNDED: frozenset[Bound] = frozenset()
 

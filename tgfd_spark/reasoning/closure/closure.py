@@ -12,13 +12,23 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.budget import Budget
-from tgfd_spark.reasoning.constants import Bound
-from tgfd_spark.reasoning.embeddings import host_of, own_embedding
-from tgfd_spark.reasoning.facts import ALIKE, Cell, Element, Embedding, Fact, Present, Within, relation, statement
-from tgfd_spark.reasoning.gaps import Gaps
-from tgfd_spark.reasoning.knowledge import Knowledge, nothing_assumed
-from tgfd_spark.reasoning.theory import Law, Match, Matches, Theory
+from tgfd_spark.reasoning.closure.bounds import Bound
+from tgfd_spark.reasoning.closure.budget import Budget
+from tgfd_spark.reasoning.closure.embeddings import host_of, own_embedding
+from tgfd_spark.reasoning.closure.facts import (
+    ALIKE,
+    Cell,
+    Element,
+    Embedding,
+    Fact,
+    Present,
+    Within,
+    relation,
+    statement,
+)
+from tgfd_spark.reasoning.closure.gaps import Gaps
+from tgfd_spark.reasoning.closure.knowledge import Knowledge, nothing_assumed
+from tgfd_spark.reasoning.closure.rule_set import Law, Match, Matches, Theory
 from tgfd_spark.rules.rule import Rule
 
 

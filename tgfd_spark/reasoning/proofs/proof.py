@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tgfd_spark.reasoning.facts import ALIKE, PRIME, Embedding, Fact, Present, Relation, cells_of
-from tgfd_spark.reasoning.gaps import Gaps
+from tgfd_spark.reasoning.closure.facts import ALIKE, PRIME, Embedding, Fact, Present, Relation, cells_of
+from tgfd_spark.reasoning.closure.gaps import Gaps
 from tgfd_spark.rules.pattern import quote_name
 from tgfd_spark.rules.rule import Rule
 

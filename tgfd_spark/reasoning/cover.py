@@ -6,11 +6,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from tgfd_spark.errors import listed
-from tgfd_spark.reasoning.budget import Allowance
-from tgfd_spark.reasoning.closure import Pair
-from tgfd_spark.reasoning.proof import Proof
-from tgfd_spark.reasoning.proving import prove
-from tgfd_spark.reasoning.theory import Law, Theory
+from tgfd_spark.reasoning.closure.budget import Allowance
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.rule_set import Law, Theory
+from tgfd_spark.reasoning.proofs.proof import Proof
+from tgfd_spark.reasoning.proofs.temporal_closure import prove
 from tgfd_spark.rules.comments import dump_rules_with_comments
 from tgfd_spark.rules.rule import Rule, Rules
 

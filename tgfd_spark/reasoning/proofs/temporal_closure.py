@@ -8,13 +8,13 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import reduce
 from typing import Any
 
-from tgfd_spark.reasoning.checker import check_proof
-from tgfd_spark.reasoning.closure import Pair
-from tgfd_spark.reasoning.derivation import Deduction, Derivation, Use, derive
-from tgfd_spark.reasoning.facts import ALIKE, Fact, Impossible, Relation, statement
-from tgfd_spark.reasoning.gaps import Gaps, Scale
-from tgfd_spark.reasoning.proof import Axiom, Proof, Step
-from tgfd_spark.reasoning.theory import Law
+from tgfd_spark.reasoning.closure.closure import Pair
+from tgfd_spark.reasoning.closure.derivation import Deduction, Derivation, Use, derive
+from tgfd_spark.reasoning.closure.facts import ALIKE, Fact, Impossible, Relation, statement
+from tgfd_spark.reasoning.closure.gaps import Gaps, Scale
+from tgfd_spark.reasoning.closure.rule_set import Law
+from tgfd_spark.reasoning.proofs.checker import check_proof
+from tgfd_spark.reasoning.proofs.proof import Axiom, Proof, Step
 
 
 def _periods(

@@ -12,10 +12,10 @@ from functools import lru_cache
 
 from tgfd_spark import instants
 from tgfd_spark.planning.constants import NUMBER
-from tgfd_spark.reasoning.budget import Budget
-from tgfd_spark.reasoning.constants import LESS, MORE, OPERATORS, OUTCOMES, SAME, TIE, Bound, Value, number_of
-from tgfd_spark.reasoning.facts import ALIKE, Cell, Column, Fact, Present, Relation, Within, cells_of
-from tgfd_spark.reasoning.knowledge import Knowledge
+from tgfd_spark.reasoning.closure.bounds import LESS, MORE, OPERATORS, OUTCOMES, SAME, TIE, Bound, Value, number_of
+from tgfd_spark.reasoning.closure.budget import Budget
+from tgfd_spark.reasoning.closure.facts import ALIKE, Cell, Column, Fact, Present, Relation, Within, cells_of
+from tgfd_spark.reasoning.closure.knowledge import Knowledge
 
 Values = Mapping[Cell, str | None]
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.constants import Bound
+from tgfd_spark.reasoning.closure.bounds import Bound
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Condition, Constant, Has, Literal, OneOf, Term
 from tgfd_spark.rules.pattern import quote_name

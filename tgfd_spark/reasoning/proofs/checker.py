@@ -10,9 +10,9 @@ import itertools
 from collections.abc import Sequence
 
 from tgfd_spark.errors import TgfdError
-from tgfd_spark.reasoning.constants import ANYHOW, OUTCOMES, SAME, Bound, entails, mirrored, outcomes_between
-from tgfd_spark.reasoning.embeddings import host_of, own_embedding
-from tgfd_spark.reasoning.facts import (
+from tgfd_spark.reasoning.closure.bounds import ANYHOW, OUTCOMES, SAME, Bound, entails, mirrored, outcomes_between
+from tgfd_spark.reasoning.closure.embeddings import host_of, own_embedding
+from tgfd_spark.reasoning.closure.facts import (
     ALIKE,
     PRIME,
     Cell,
@@ -26,8 +26,8 @@ from tgfd_spark.reasoning.facts import (
     cells_of,
     statement,
 )
-from tgfd_spark.reasoning.gaps import Gaps
-from tgfd_spark.reasoning.proof import Axiom, Proof, Step
+from tgfd_spark.reasoning.closure.gaps import Gaps
+from tgfd_spark.reasoning.proofs.proof import Axiom, Proof, Step
 from tgfd_spark.rules.rule import Rule
 
 
