@@ -17,14 +17,14 @@ import tgfd_spark as tgfd
 from tests.helpers import ROOT, figures, write
 from tests.oracle import holds_alone, in_reach
 from tgfd_spark.cli import main
-from tgfd_spark.reasoning.api import conflict_warnings
-from tgfd_spark.reasoning.closure.bounds import Bound, entails
+from tgfd_spark.reasoning.closure.bounds import Bound, are_contradictory, entails
 from tgfd_spark.reasoning.closure.budget import Budget
-from tgfd_spark.reasoning.closure.embeddings import Guest, host_of
+from tgfd_spark.reasoning.closure.embeddings import EmbeddingSearch, host_of
 from tgfd_spark.reasoning.closure.facts import Cell, Element, Impossible, Present, relation
 from tgfd_spark.reasoning.closure.gaps import Gaps
+from tgfd_spark.reasoning.conflicts import conflict_warnings
+from tgfd_spark.reasoning.proofs.axioms import Axiom
 from tgfd_spark.reasoning.proofs.checker import WrongProofError, check_proof
-from tgfd_spark.reasoning.proofs.proof import Axiom
 from tgfd_spark.rules.window import Window
 
 CASES = [case.strip().split("\n") for case in (ROOT / "tests/cases/reasoning.txt").read_text().split("\n# ")[1:]]
@@ -121,7 +121,7 @@ def test_every_embedding_is_found():
     star = rule("(h:hub)-[:r]->(a), (h)-[:r]->(b), (h)-[:r]->(c), (h)<-[:r]-(d) | | | h.x = 1")
 
     def count(pattern, read):
-        return len(Guest(rule(f"{pattern} | | | x.a = 1").match, {*read}).embeddings(host_of(star), Budget()))
+        return len(EmbeddingSearch(rule(f"{pattern} | | | x.a = 1").match, {*read}).embeddings(host_of(star), Budget()))
 
     assert count("(x)<-[:r]-(y:hub)-[]->(z)", "xyz") == 6
     assert count("(x)<-[:r]-(y:hub)-[]->(z)", "x") == 3
@@ -167,7 +167,7 @@ def test_what_constants_entail_is_true_in_every_type():
             Bound(op, frozenset(rng.sample(constants, rng.randint(1, 1 + (op == "="))))) for op in operators
         )
         fitting = [value for value in values if all(meets(value, bound) for bound in bounds)]
-        assert not (fitting and entails(frozenset(bounds), None)), bounds
+        assert not (fitting and are_contradictory(frozenset(bounds))), bounds
         if fitting and claim not in bounds and entails(frozenset(bounds), claim):
             entailed += 1
             assert all(meets(value, claim) for value in fitting), (bounds, claim)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import tgfd_spark as tgfd
 from tests.random_rules import as_rule, is_violated, random_graph, random_puzzle, typed_rows
-from tgfd_spark.reasoning.proofs.proof import Axiom
+from tgfd_spark.reasoning.proofs.axioms import Axiom
 
 SEEDS = range(*map(int, os.environ.get("TGFD_REASONING_SEEDS", "0,400").split(",")))
 GRAPHS = 40

@@ -24,10 +24,9 @@ def _scalar(value: object) -> str | int:
     is_short_number = text.isascii() and text.isdigit() and len(text) < 19
     if is_short_number and str(int(text)) == text:
         return int(text)  # as text, it would get quotes
-    if text.isprintable():
-        return text
-    # YAML folds or rewrites line breaks in every other style.
-    return DoubleQuotedScalarString(text)
+    if not text.isprintable():
+        text = DoubleQuotedScalarString(text)  # YAML folds or rewrites line breaks in every other style
+    return text
 
 
 def _literals(literals: Iterable[Literal]) -> CommentedSeq:

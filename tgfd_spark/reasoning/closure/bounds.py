@@ -2,14 +2,17 @@
 
 Rules do not state types, and the type matters: `'7'` and `'007'` differ as text and are one integer, and two texts that
 both equal 100 need not equal each other. So a claim counts only if it holds in every type that can read its constants.
-In each type, the constants cut the values into a few classes, and one sample stands for each class.
+
+In each type, a few sample values stand for all. The constants 5 and 9 need five samples, which are known by their rank:
+
+    value    below 5    5    between    9    above 9
+    rank        0       1       2       3       4
 """
 
 from __future__ import annotations
 
-import operator
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
@@ -17,25 +20,15 @@ from typing import Any, NamedTuple
 
 from tgfd_spark.planning.catalog import BOOLEAN, FLOAT, TIMESTAMP
 from tgfd_spark.planning.constants import NUMBER, as_number, read_constant
+from tgfd_spark.reasoning.closure.outcomes import ANY_OUTCOME, LESS, MORE, SAME, TIE, Outcomes
 from tgfd_spark.rules.literals import Constant
+from tgfd_spark.rules.operators import OPERATORS
 
 Value = str | Decimal
-
-OPERATORS: dict[str, Callable[[Any, Any], bool]] = {
-    "=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-}  # fmt: skip
-
-# How two values can stand to each other. A tie is two spellings of one number.
-LESS, TIE, SAME, MORE = 1, 2, 4, 8
-ANYHOW = LESS | TIE | SAME | MORE
-OUTCOMES = {"=": SAME, "!=": ANYHOW & ~SAME, "<": LESS, "<=": ANYHOW & ~MORE}
+"""A constant: quoted text, or a number."""
 
 _EXACT_IN_A_DOUBLE = 2**53
-_SHOWN = 8
-
-
-def mirrored(outcomes: int) -> int:
-    return outcomes & (TIE | SAME) | MORE * bool(outcomes & LESS) | LESS * bool(outcomes & MORE)
+_CONSTANTS_SHOWN = 8
 
 
 class Bound(NamedTuple):
@@ -45,101 +38,174 @@ class Bound(NamedTuple):
     constants: frozenset[Value]
 
     @property
-    def pin(self) -> str | None:
-        """The quoted constant that it demands. Values with one pin are equal; with one number they may not be."""
-        constant = next(iter(self.constants))
-        return constant if self.operator == "=" and len(self.constants) == 1 and isinstance(constant, str) else None
+    def exact_text(self) -> str | None:
+        """The `'c'` of `= 'c'`. Two values that equal one quoted constant are equal; two that equal 100 may not be."""
+        if self.operator != "=" or len(self.constants) != 1:
+            return None
+        [constant] = self.constants
+        return constant if isinstance(constant, str) else None
 
     @property
-    def text(self) -> str:
+    def constants_text(self) -> str:
         texts = sorted(str(Constant(constant)) for constant in self.constants)
-        return texts[0] if len(texts) == 1 else f"[{', '.join(texts[:_SHOWN] + ['...'] * (len(texts) > _SHOWN))}]"
+        if len(texts) == 1:
+            return texts[0]
+        if len(texts) > _CONSTANTS_SHOWN:
+            texts = [*texts[:_CONSTANTS_SHOWN], "..."]
+        return f"[{', '.join(texts)}]"
 
     def __str__(self) -> str:
-        return f"{self.operator if len(self.constants) == 1 else 'in'} {self.text}"
+        operator = self.operator if len(self.constants) == 1 else "in"
+        return f"{operator} {self.constants_text}"
 
 
 def number_of(value: Value) -> Decimal | None:
     return value if isinstance(value, Decimal) else as_number(value)
 
 
-_Sample = tuple[int | None, int | None]
-"""A value's rank as text, and its rank in the type's order. Constants have the odd ranks."""
+def constants_of(bounds: Iterable[Bound]) -> set[Value]:
+    constants: set[Value] = set()
+    for bound in bounds:
+        constants |= bound.constants
+    return constants
+
+
+class _Sample(NamedTuple):
+    text_rank: int | None
+    """Its rank among the quoted constants, by code point. None in a column that is not text."""
+    value_rank: int | None
+    """Its rank among the constants as numbers, instants or booleans. None for text that is no number."""
 
 
 @dataclass(frozen=True)
-class _Type:
-    as_text: Mapping[Value, int]
-    in_order: Mapping[Value, int]
+class _ColumnType:
+    """One type's view of some constants: their ranks, and samples on and between them."""
+
+    text_ranks: Mapping[Value, int]
+    value_ranks: Mapping[Value, int]
     samples: list[_Sample]
 
     def meeting(self, bound: Bound, samples: list[_Sample]) -> list[_Sample]:
+        """Those of the samples that are within the bound."""
         if bound.operator == "=":
-            texts = {self.as_text[c] for c in bound.constants if c in self.as_text}
-            ranks = {self.in_order[c] for c in bound.constants if c not in self.as_text}
-            return [sample for sample in samples if sample[0] in texts or sample[1] in ranks]
-        [constant], holds = bound.constants, OPERATORS[bound.operator]
-        text, rank = self.as_text.get(constant), self.in_order.get(constant)
-        if text is not None and bound.operator == "!=":
-            rank = None
-        return [
-            sample
-            for sample in samples
-            if (holds(sample[1], rank) if None not in (sample[1], rank) else text and holds(sample[0], text))
-        ]
+            return self._equal_to_any(bound.constants, samples)
+        [constant] = bound.constants
+        return self._comparing(bound.operator, constant, samples)
+
+    def _equal_to_any(self, constants: Collection[Value], samples: list[_Sample]) -> list[_Sample]:
+        text_ranks = {self.text_ranks[constant] for constant in constants if constant in self.text_ranks}
+        value_ranks = {self.value_ranks[constant] for constant in constants if constant not in self.text_ranks}
+        return [sample for sample in samples if sample.text_rank in text_ranks or sample.value_rank in value_ranks]
+
+    def _comparing(self, symbol: str, constant: Value, samples: list[_Sample]) -> list[_Sample]:
+        operator = OPERATORS[symbol]
+        text_rank = self.text_ranks.get(constant)
+        value_rank = self.value_ranks.get(constant)
+        if text_rank is not None and not operator.is_order:
+            value_rank = None  # two texts are equal or unequal as text, even if they are numbers
+
+        def holds(sample: _Sample) -> bool:
+            if value_rank is not None and sample.value_rank is not None:
+                return bool(operator.holds(sample.value_rank, value_rank))
+            return text_rank is not None and operator.holds(sample.text_rank, text_rank)
+
+        return list(filter(holds, samples))
 
 
-def _ranks(keys: Mapping[Value, Any]) -> dict[Value, int]:
-    ranks = {key: 2 * index + 1 for index, key in enumerate(sorted(set(keys.values())))}
-    return {constant: ranks[key] for constant, key in keys.items()}
+def _ranks(sort_keys: Mapping[Value, Any]) -> dict[Value, int]:
+    """The constants get the odd ranks, which leaves an even rank on each side. Those with one key share a rank."""
+    ranks = {key: 2 * index + 1 for index, key in enumerate(sorted(set(sort_keys.values())))}
+    return {constant: ranks[key] for constant, key in sort_keys.items()}
 
 
-def _types(bounds: Collection[Bound]) -> Iterator[_Type]:
-    constants = {constant for bound in bounds for constant in bound.constants}
-    texts = _ranks({constant: constant for constant in constants if isinstance(constant, str)})
-    numbers = _ranks({constant: number for constant in constants if (number := number_of(constant)) is not None})
-    cuts = {texts[c] + 1 for bound in bounds if bound.operator[0] in "<>" for c in bound.constants if c in texts}
-    samples: list[_Sample] = [(rank, numbers.get(text)) for text, rank in texts.items()]
-    samples += [(cut, rank) for cut in {0, *cuts} for rank in [None, *range(2 * len(numbers) + 1)]]
-    yield _Type(texts, numbers, samples)
-    for column in (FLOAT, TIMESTAMP, BOOLEAN):  # integers, decimals and dates order their constants as these do
-        keys = {constant: read_constant(Constant(constant), column) for constant in constants}
-        if None not in keys.values():
-            yield _Type({}, _ranks(keys), [(None, rank) for rank in range(2 * len(keys) + 1)])
+def _every_rank(constants: Collection[Value]) -> range:
+    return range(2 * len(constants) + 1)
+
+
+def _text_column(bounds: Collection[Bound]) -> _ColumnType:
+    """A text has two ranks, since it is compared by code point with some constants and as a number with others."""
+    constants = constants_of(bounds)
+    numbers = {constant: number_of(constant) for constant in constants}
+    text_ranks = _ranks({constant: constant for constant in constants if isinstance(constant, str)})
+    value_ranks = _ranks({constant: number for constant, number in numbers.items() if number is not None})
+    samples = [_Sample(rank, value_ranks.get(text)) for text, rank in text_ranks.items()]
+
+    # Only an order comparison tells the texts on one side of a constant from those on the other.
+    ordering = constants_of(bound for bound in bounds if OPERATORS[bound.operator].is_order)
+    ranks_between = {0} | {text_ranks[constant] + 1 for constant in ordering if constant in text_ranks}
+    for text_rank in ranks_between:
+        samples.append(_Sample(text_rank, None))
+        samples += [_Sample(text_rank, value_rank) for value_rank in _every_rank(value_ranks)]
+    return _ColumnType(text_ranks, value_ranks, samples)
+
+
+def _column_types(bounds: Collection[Bound]) -> Iterator[_ColumnType]:
+    """Each type that can read all the constants."""
+    yield _text_column(bounds)
+    constants = constants_of(bounds)
+    for value_type in (FLOAT, TIMESTAMP, BOOLEAN):  # integers, decimals and dates order their constants as these do
+        values = {constant: read_constant(Constant(constant), value_type) for constant in constants}
+        if None not in values.values():
+            samples = [_Sample(None, rank) for rank in _every_rank(values)]
+            yield _ColumnType({}, _ranks(values), samples)
 
 
 @lru_cache(maxsize=4096)
 def _survives_rounding(bound: Bound) -> bool:
     """Constants with more digits than a double compare differently from type to type, so nothing is drawn from them."""
-    numbers = (Decimal(repr(float(c))) == number_of(c) for c in bound.constants if re.fullmatch(NUMBER, str(c)))
-    return all(numbers)
+    numbers = [constant for constant in bound.constants if re.fullmatch(NUMBER, str(constant))]
+    return all(Decimal(repr(float(number))) == number_of(number) for number in numbers)
 
 
 @lru_cache(maxsize=65_536)
-def entails(bounds: frozenset[Bound], claim: Bound | None) -> bool:
-    """Whether every value within `bounds` is within `claim`. Without a claim: whether there is no such value."""
+def entails(bounds: frozenset[Bound], claim: Bound) -> bool:
+    """Whether every value within `bounds` is within `claim`."""
     if claim in bounds:
         return True
-    usable = [*filter(_survives_rounding, bounds)]
-    if not usable or (claim and not _survives_rounding(claim)):
+    usable = list(filter(_survives_rounding, bounds))
+    if not usable or not _survives_rounding(claim):
         return False
-    for column in _types([*usable, claim] if claim else usable):
-        samples = column.samples
-        for bound in usable:
-            samples = column.meeting(bound, samples)
-        if len(samples) > (len(column.meeting(claim, samples)) if claim else 0):
+    for column in _column_types([*usable, claim]):
+        samples = _samples_within(usable, column)
+        if len(column.meeting(claim, samples)) < len(samples):
             return False
     return True
 
 
+@lru_cache(maxsize=65_536)
+def are_contradictory(bounds: frozenset[Bound]) -> bool:
+    """Whether no value of any type is within all the bounds."""
+    usable = list(filter(_survives_rounding, bounds))
+    if not usable:
+        return False
+    return not any(_samples_within(usable, column) for column in _column_types(usable))
+
+
+def _samples_within(bounds: Iterable[Bound], column: _ColumnType) -> list[_Sample]:
+    samples = column.samples
+    for bound in bounds:
+        samples = column.meeting(bound, samples)
+    return samples
+
+
+def _outcomes_across(number: Decimal, low: frozenset[Bound], high: frozenset[Bound], outcome: Outcomes) -> Outcomes:
+    """If `number` separates the values within `low` from those within `high`, only `outcome` or a draw is left."""
+    constants = frozenset([number])
+    if not (entails(low, Bound("<=", constants)) and entails(high, Bound(">=", constants))):
+        return ANY_OUTCOME
+    if entails(low, Bound("<", constants)) or entails(high, Bound(">", constants)):
+        return outcome
+    return outcome | TIE | SAME
+
+
 @lru_cache(maxsize=4096)
-def outcomes_between(left: frozenset[Bound], right: frozenset[Bound]) -> int:
-    """How a value within `left` can stand to one of the same type within `right`."""
-    outcomes = ANYHOW & ~SAME if entails(left | right, None) else ANYHOW
-    singles = (bound.constants for bound in left | right if len(bound.constants) == 1)
-    for cut in (cut for cut in singles if all(isinstance(c, Decimal) and abs(c) < _EXACT_IN_A_DOUBLE for c in cut)):
-        for low, high, outcome in ((left, right, LESS), (right, left, MORE)):
-            if entails(low, Bound("<=", cut)) and entails(high, Bound(">=", cut)):
-                is_strict = entails(low, Bound("<", cut)) or entails(high, Bound(">", cut))
-                outcomes &= outcome if is_strict else outcome | TIE | SAME
+def outcomes_between(left: frozenset[Bound], right: frozenset[Bound]) -> Outcomes:
+    """How a value within `left` can compare with one of the same type within `right`: `< 5` and `> 9` give LESS."""
+    outcomes = ANY_OUTCOME
+    if are_contradictory(left | right):
+        outcomes &= ~SAME
+    for constant in constants_of(bound for bound in left | right if len(bound.constants) == 1):
+        if isinstance(constant, Decimal) and abs(constant) < _EXACT_IN_A_DOUBLE:
+            outcomes &= _outcomes_across(constant, left, right, LESS)
+            outcomes &= _outcomes_across(constant, right, left, MORE)
     return outcomes

@@ -1,45 +1,35 @@
-"""The closure: all that rules force on a pair that meets one rule's `if`.
+"""The closure at one gap: all the facts that rules force on a pair. It is found by forward chaining.
 
-The pair is two copies of that rule's pattern, or one if it has no window. Another rule applies across the copies at the
-gaps in its window. If that window includes 0 it also applies inside each copy, through every two of its embeddings.
+A rule applies *across* the pair, with a match in each copy of the pattern, if the gap is in its window. If that window
+includes 0, or there is none, it also applies *inside* each copy, to every two of its matches there.
 """
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.closure.bounds import Bound
-from tgfd_spark.reasoning.closure.budget import Budget
-from tgfd_spark.reasoning.closure.embeddings import host_of, own_embedding
-from tgfd_spark.reasoning.closure.facts import (
-    ALIKE,
-    Cell,
-    Element,
-    Embedding,
-    Fact,
-    Present,
-    Within,
-    relation,
-    statement,
-)
-from tgfd_spark.reasoning.closure.gaps import Gaps
-from tgfd_spark.reasoning.closure.knowledge import Knowledge, nothing_assumed
-from tgfd_spark.reasoning.closure.rule_set import Law, Match, Matches, Theory
-from tgfd_spark.rules.rule import Rule
+from tgfd_spark.reasoning.closure.facts import NULL_SAFE_EQUAL, Cell, Embedding, Fact, relation
+from tgfd_spark.reasoning.closure.knowledge import Knowledge
+from tgfd_spark.reasoning.closure.pair import Pair
+from tgfd_spark.reasoning.closure.rule_set import Match, Matches, PreparedRule
+
+_STEPS_PER_NEW_FACT = 5
+_RULES_SCANNED_PER_STEP = 8
 
 
 class Firing(NamedTuple):
-    """One use of a rule, on the strength of the first `after` facts."""
+    """One use of a rule, on two of its matches."""
 
-    law: Law
+    rule: PreparedRule
     first: Embedding
     second: Embedding
     is_across: bool
-    after: int
+    facts_before: int
+    """How many of the closure's facts were known then. Its `if` rests on those, and its own facts come next."""
 
 
 @dataclass
@@ -47,152 +37,144 @@ class Closure:
     knowledge: Knowledge
     facts: list[Fact]
     """In the order found."""
-    firings: dict[int, Firing] = field(default_factory=dict)
-    """For the position of each fact that a rule gave."""
+    firings: list[Firing] = field(default_factory=list)
+    """Those that gave a new fact, in order."""
 
-    def entails(self, facts: Collection[Fact]) -> bool:
+    def entails(self, facts: Iterable[Fact]) -> bool:
         return all(map(self.knowledge.holds, facts))
 
 
-def primed(embedding: Embedding) -> Embedding:
-    return {name: element.primed() for name, element in embedding.items()}
+def closure_of(
+    pair: Pair,
+    rules: Sequence[PreparedRule],
+    in_reach: Collection[PreparedRule],
+    *,
+    until: Collection[Fact] = (),
+    extra_facts: Sequence[Fact] = (),
+    assume_presence: bool = True,
+) -> Closure:
+    """Applies the rules until nothing is new, there is a contradiction, or all of `until` holds.
 
+    `in_reach` are the rules that have the pair's gap in their window.
+    """
+    knowledge = pair.initial_knowledge.copy()
+    if assume_presence:
+        knowledge.is_assumed_present = pair.rule_set.is_assumed_present
+    for fact in extra_facts:
+        knowledge.add(fact)
+    closure = Closure(knowledge, [*pair.initial_facts, *extra_facts])
 
-class Pair:
-    """A pair that meets the `if` of `rule`: `given` is true of it, and the rule demands `goal`."""
+    def is_done() -> bool:
+        return knowledge.is_impossible or (bool(until) and closure.entails(until))
 
-    def __init__(self, theory: Theory, rule: Rule, budget: Budget, *, allows_nan: bool = True) -> None:
-        self.theory, self.rule, self.budget = theory, rule, budget
-        self.allows_nan = allows_nan
-        self.host, self.gaps = host_of(rule), Gaps.of(rule.within)
-        self.copies = 2 if rule.within else 1
-        first = own_embedding(rule.match)
-        self.embeddings = first, primed(first) if rule.within else first
-        self.given, self.goal = statement(rule, *self.embeddings)
-        self._facts = list(dict.fromkeys([*self.given, *self._pattern_facts()]))
-        self._start = Knowledge(theory.families, self._facts, allows_nan=allows_nan)
-        self._matches = theory.matches_in(self.host, self.copies)
-
-    @property
-    def is_impossible(self) -> bool:
-        """Whether `if` contradicts itself or the pattern."""
-        return self._start.is_impossible
-
-    def in_copy(self, element: Element, copy: int) -> Element:
-        return element.primed() if copy else element
-
-    def _pattern_facts(self) -> Iterator[Fact]:
-        labels = {**self.host.labels, **{tie.element: tie.label for tie in self.host.ties}}
-        for copy in range(self.copies):
-            for element, label in labels.items():
-                if label is not None:
-                    yield Within(Cell(self.in_copy(element, copy), "label"), Bound("=", frozenset([label])))
-            ids = [Cell(self.in_copy(vertex, copy), "id") for vertex in self.host.labels]
-            yield from map(Present, ids)
-            yield from (relation(one, "!=", another) for one, another in itertools.combinations(ids, 2))
-
-    def matches(self, law: Law) -> Matches | None:
-        if law not in self._matches:
-            found = law.guest.embeddings(self.host, self.budget)
-            copies = [law.matches(copy, self.budget) for copy in (found, [*map(primed, found)])[: self.copies]]
-            self._matches[law] = Matches.of(copies) if found else None
-        return self._matches[law]
-
-    def close(
-        self,
-        laws: Sequence[Law],
-        across: Collection[Law],
-        *,
-        until: Collection[Fact] = (),
-        also: Sequence[Fact] = (),
-        assume_presence: bool = True,
-    ) -> Closure:
-        """Applies `laws`, of which `across` have the pair in reach, until nothing is new or all of `until` holds."""
-        closure = Closure(self._start.copy(), [*self._facts, *also])
-        knowledge = closure.knowledge
-        knowledge.is_assumed = self.theory.is_assumed if assume_presence else nothing_assumed
-        for fact in also:
-            knowledge.add(fact)
-        waiting = laws = [law for law in laws if law.holds_inside or law in across]
-        known: set[str] = set()
-
-        def is_done() -> bool:
-            return knowledge.is_impossible or (bool(until) and closure.entails(until))
-
-        while waiting and not is_done():
-            known |= knowledge.changed
-            knowledge.changed = set()
-            self.budget.spend(len(laws) // 8 + 1)
-            for law in waiting:
-                if law.awaits <= known and self._apply(law, law in across, closure) and is_done():
+    applicable = [rule for rule in rules if rule.applies_inside or rule in in_reach]
+    agenda = applicable
+    known_attributes: set[str] = set()
+    while agenda and not is_done():
+        known_attributes |= knowledge.changed
+        knowledge.changed = set()
+        pair.budget.spend(len(applicable) // _RULES_SCANNED_PER_STEP + 1)
+        for rule in agenda:
+            if rule.awaited_attributes <= known_attributes:
+                gave_new_facts = _apply(rule, pair, closure, is_in_reach=rule in in_reach)
+                if gave_new_facts and is_done():
                     return closure
-            waiting = [law for law in laws if not law.reads.isdisjoint(knowledge.changed)]
-        return closure
-
-    def _apply(self, law: Law, is_in_reach: bool, closure: Closure) -> bool:
-        """Whether it gave anything new."""
-        knowledge, count, matches = closure.knowledge, len(closure.facts), self.matches(law)
-        if not matches:
-            return False
-        self.budget.spend(len(matches.conclusions) + 1)
-        unmet = {fact for fact in matches.conclusions if not knowledge.holds(fact)}
-        if not unmet and all(len(set(knowledge.roots(cells))) == 1 for cells in matches.compared):
-            return False
-        for first, second, is_across in self._meeting(law, matches, is_in_reach, knowledge):
-            facts = (
-                [fact for fact in first.gives.conditions + second.gives.conditions if fact in unmet] if unmet else []
-            )
-            if knowledge.roots(first.gives.as_first) != knowledge.roots(second.gives.as_second):
-                facts += [
-                    relation(a, ALIKE, b) for a, b in zip(first.gives.as_first, second.gives.as_second, strict=True)
-                ]
-            after = len(closure.facts)
-            for fact in facts:
-                unmet.discard(fact)
-                if not knowledge.holds(fact):
-                    self.budget.spend(5)
-                    closure.firings[len(closure.facts)] = Firing(
-                        law, first.embedding, second.embedding, is_across, after
-                    )
-                    closure.facts.append(fact)
-                    knowledge.add(fact)
-        return len(closure.facts) > count
-
-    def _meeting(
-        self, law: Law, matches: Matches, is_in_reach: bool, knowledge: Knowledge
-    ) -> list[tuple[Match, Match, bool]]:
-        """Pairs of the rule's matches that meet its `if`: not all, but enough to give all that they would.
-
-        Matches are grouped by what `if` compares. As equality is transitive, it is enough to pair each with one other.
-        """
-        self.budget.spend(len(matches.copies[0]) * self.copies)
-        met = set(filter(knowledge.holds, matches.conditions))
-        admitted = [[match for match in copy if met.issuperset(match.needs.conditions)] for copy in matches.copies]
-        if law.rule.within is None:
-            return [(match, match, False) for copy in admitted for match in copy]
-        firsts = [_grouped(copy, (match.needs.as_first for match in copy), knowledge) for copy in admitted]
-        seconds = firsts
-        # Inside a copy first: what is found there is valid at every gap.
-        placings = [(copy, copy) for copy in range(self.copies) if law.holds_inside]
-        placings += [(0, 1)] * (is_in_reach and self.copies == 2)
-        if law.is_ordered:
-            seconds = [_grouped(copy, (match.needs.as_second for match in copy), knowledge) for copy in admitted]
-            placings += [(1, 0)] * ((0, 1) in placings)
-        pairs = []
-        for one, another in placings:
-            for key in filter(seconds[another].__contains__, firsts[one]):
-                left, right = firsts[one][key], seconds[another][key]
-                if left := [match for match in left if all(map(knowledge.has, match.needs.as_first))]:
-                    pairs += [(left[0], match, one != another) for match in right]
-                    pairs += [(match, right[0], one != another) for match in left[1:]]
-        self.budget.spend(len(pairs))
-        return pairs
+        agenda = [rule for rule in applicable if not rule.premise_attributes.isdisjoint(knowledge.changed)]
+    return closure
 
 
-def _grouped(
-    matches: list[Match], keys: Iterable[tuple[Cell, ...]], knowledge: Knowledge
-) -> dict[tuple[Cell, ...], list[Match]]:
+def _apply(rule: PreparedRule, pair: Pair, closure: Closure, *, is_in_reach: bool) -> bool:
+    """Adds the rule's `then` for each two of its matches that meet its `if`. Says whether any fact was new."""
+    matches = pair.matches(rule)
+    if matches is None:
+        return False
+    knowledge = closure.knowledge
+    pair.budget.spend(len(matches.then_conditions) + 1)
+    unmet = {fact for fact in matches.then_conditions if not knowledge.holds(fact)}
+    if not unmet and all(len(set(knowledge.roots(cells))) == 1 for cells in matches.then_cells):
+        return False  # `then` already holds of any two matches
+
+    firings_before = len(closure.firings)
+    for first, second, is_across in _meeting_if(rule, matches, pair, knowledge, is_in_reach=is_in_reach):
+        facts_before = len(closure.facts)
+        for fact in _demands(first, second, unmet, knowledge):
+            unmet.discard(fact)
+            if not knowledge.holds(fact):
+                pair.budget.spend(_STEPS_PER_NEW_FACT)
+                closure.facts.append(fact)
+                knowledge.add(fact)
+        if len(closure.facts) > facts_before:
+            closure.firings.append(Firing(rule, first.embedding, second.embedding, is_across, facts_before))
+    return len(closure.firings) > firings_before
+
+
+def _demands(first: Match, second: Match, unmet: Collection[Fact], knowledge: Knowledge) -> list[Fact]:
+    """What `then` demands of two matches, without most of what already holds."""
+    facts: list[Fact] = []
+    if unmet:
+        facts = [fact for fact in first.then.conditions + second.then.conditions if fact in unmet]
+    if knowledge.roots(first.then.as_first) != knowledge.roots(second.then.as_second):
+        for left, right in zip(first.then.as_first, second.then.as_second, strict=True):
+            facts.append(relation(left, NULL_SAFE_EQUAL, right))
+    return facts
+
+
+_TwoMatches = tuple[Match, Match, bool]
+"""The first, the second, and whether they lie in different copies."""
+
+_Groups = dict[tuple[Cell, ...], list[Match]]
+
+
+def _meeting_if(
+    rule: PreparedRule, matches: Matches, pair: Pair, knowledge: Knowledge, *, is_in_reach: bool
+) -> list[_TwoMatches]:
+    """The pairs of the rule's matches that meet its `if`, found by a hash join on the cells that `if` compares."""
+    pair.budget.spend(len(matches.by_copy[0]) * pair.copies)
+    met = set(filter(knowledge.holds, matches.if_conditions))
+    admitted = []
+    for in_one_copy in matches.by_copy:
+        admitted.append([match for match in in_one_copy if met.issuperset(match.if_.conditions)])
+
+    found: list[_TwoMatches] = []
+    if rule.within is None:
+        for in_one_copy in admitted:
+            found += [(match, match, False) for match in in_one_copy]
+        return found
+
+    as_first = [_grouped(in_one_copy, attrgetter("if_.as_first"), knowledge) for in_one_copy in admitted]
+    as_second = as_first
+    if rule.is_ordered:
+        as_second = [_grouped(in_one_copy, attrgetter("if_.as_second"), knowledge) for in_one_copy in admitted]
+    for first_copy, second_copy in _copies_to_join(rule, pair, is_in_reach=is_in_reach):
+        is_across = first_copy != second_copy
+        for key, group in as_first[first_copy].items():
+            seconds = as_second[second_copy].get(key)
+            if not seconds:
+                continue
+            firsts = [match for match in group if all(map(knowledge.is_present, match.if_.as_first))]
+            if firsts:
+                # Equality is transitive, so it is enough to pair each match with one match of the other side.
+                found += [(firsts[0], second, is_across) for second in seconds]
+                found += [(first, seconds[0], is_across) for first in firsts[1:]]
+    pair.budget.spend(len(found))
+    return found
+
+
+def _copies_to_join(rule: PreparedRule, pair: Pair, *, is_in_reach: bool) -> list[tuple[int, int]]:
+    """The copies in which the rule's first and second match may lie."""
+    copies = []
+    if rule.applies_inside:  # these come first, since what is found inside a copy is valid at every gap
+        copies += [(copy, copy) for copy in range(pair.copies)]
+    if is_in_reach and pair.copies == 2:
+        copies.append((0, 1))
+        if rule.is_ordered:
+            copies.append((1, 0))
+    return copies
+
+
+def _grouped(matches: Iterable[Match], cells: Callable[[Match], tuple[Cell, ...]], knowledge: Knowledge) -> _Groups:
+    """Matches fall in one group if their cells are known to be equal."""
     groups = defaultdict(list)
-    for match, key in zip(matches, keys, strict=True):
-        groups[knowledge.roots(key)].append(match)
+    for match in matches:
+        groups[knowledge.roots(cells(match))].append(match)
     return groups

@@ -1,4 +1,4 @@
-"""Picks out of a closure the few steps that some facts rest on."""
+"""Why a fact is in a closure: the few steps that it rests on, found by walking back from it."""
 
 from __future__ import annotations
 
@@ -6,19 +6,20 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tgfd_spark.reasoning.closure.closure import Closure, Firing, Pair
-from tgfd_spark.reasoning.closure.facts import Cell, Fact, Impossible, Present, cells_of, statement
-from tgfd_spark.reasoning.closure.knowledge import Knowledge
+from tgfd_spark.reasoning.closure.closure import Closure, Firing
+from tgfd_spark.reasoning.closure.facts import Fact, Impossible, Present, cells_of, statement
+from tgfd_spark.reasoning.closure.pair import Pair
+from tgfd_spark.reasoning.closure.rule_set import PreparedRule
 
 
 class Deduction(NamedTuple):
-    """A fact that follows from others with no rule."""
+    """A fact that follows from others with no rule, by equality or by comparing constants."""
 
     fact: Fact
     grounds: tuple[Fact, ...]
 
 
-class Use(NamedTuple):
+class RuleUse(NamedTuple):
     """A firing, and those of its facts that are needed."""
 
     firing: Firing
@@ -27,71 +28,103 @@ class Use(NamedTuple):
 
 @dataclass(frozen=True)
 class Derivation:
-    steps: list[Deduction | Use]
+    steps: list[Deduction | RuleUse]
     """Each rests on earlier ones, on what is given, on the pattern, or on `assumed`."""
     assumed: list[Fact]
+    """The facts of presence that nothing gives."""
 
     @property
-    def firings(self) -> list[Firing]:
-        return [step.firing for step in self.steps if isinstance(step, Use)]
-
-    @property
-    def present(self) -> list[Cell]:
-        return [cell for fact in self.assumed for cell in cells_of(fact)]
+    def uses(self) -> list[RuleUse]:
+        return [step for step in self.steps if isinstance(step, RuleUse)]
 
     @property
     def deductions(self) -> list[Deduction]:
         return [step for step in self.steps if isinstance(step, Deduction)]
 
-
-def _fewest(pair: Pair, fact: Fact, pool: Sequence[Fact]) -> list[Fact] | None:
-    """Facts of the pool that entail `fact`, none to spare. The one that tips the balance is needed; then start over."""
-    core: list[Fact] = []
-    while not (knowledge := Knowledge(pair.theory.families, core, allows_nan=pair.allows_nan)).holds(fact):
-        for index, candidate in enumerate(pool):
-            pair.budget.spend()
-            knowledge.add(candidate)
-            if knowledge.holds(fact):
-                core.insert(0, candidate)
-                pool = pool[:index]
-                break
-        else:
-            return None
-    return core
+    @property
+    def rules_across(self) -> list[PreparedRule]:
+        """The rules that it applies across the pair. It is valid at the gaps that all their windows share."""
+        return list(dict.fromkeys(use.firing.rule for use in self.uses if use.firing.is_across))
 
 
 def derive(pair: Pair, closure: Closure, goals: Iterable[Fact]) -> Derivation:
-    positions = {fact: position for position, fact in reversed(list(enumerate(closure.facts)))}
-    families = [closure.knowledge.family(cells_of(fact)[0]) for fact in closure.facts]
-    contradicted = set(families if pair.is_impossible else families[-1:])
-    needed: set[int] = set()
-    assumed: dict[Fact, None] = {}
-
-    def deductions(facts: Iterable[Fact], after: int) -> list[Deduction]:
-        found = []
-        for fact in facts:
-            grounds: list[Fact] | None = [fact]
-            if positions.get(fact, after) >= after:
-                wanted = {*map(closure.knowledge.family, cells_of(fact))} or contradicted
-                pool = [
-                    known for known, family in zip(closure.facts[:after], families, strict=False) if family in wanted
-                ]
-                presence = [Present(cell) for cell in cells_of(fact) if closure.knowledge.is_assumed(cell)]
-                grounds = _fewest(pair, fact, pool + presence)
-            assert grounds is not None, fact
-            needed.update(positions[ground] for ground in grounds if positions.get(ground, after) < after)
-            assumed.update({ground: None for ground in grounds if positions.get(ground, after) >= after})
-            if grounds != [fact]:
-                found.append(Deduction(fact, tuple(grounds)))
-        return found
-
-    goals = [Impossible()] if closure.knowledge.is_impossible else goals
-    steps: list[Deduction | Use] = [*deductions(goals, len(closure.facts))]
-    firings = {firing.after: firing for firing in closure.firings.values()}
+    """The steps to goals that the closure entails. If it holds a contradiction, the steps to that."""
+    if closure.knowledge.is_impossible:
+        goals = [Impossible()]
+    tracer = _Tracer(pair, closure)
     end = len(closure.facts)
-    for after, firing in reversed(firings.items()):
-        if facts := tuple(closure.facts[position] for position in range(after, end) if position in needed):
-            premises, _ = statement(firing.law.rule, firing.first, firing.second)
-            steps[:0] = [*deductions(premises, after), Use(firing, facts)]
-        end = after
-    return Derivation(steps, list(assumed))
+    steps: list[Deduction | RuleUse] = [*tracer.trace(goals, end)]
+    for firing in reversed(closure.firings):
+        own_positions = range(firing.facts_before, end)
+        needed = tuple(closure.facts[position] for position in own_positions if position in tracer.needed)
+        if needed:
+            premises = statement(firing.rule.source, firing.first, firing.second).if_
+            steps = [*tracer.trace(premises, firing.facts_before), RuleUse(firing, needed), *steps]
+        end = firing.facts_before
+    return Derivation(steps, list(dict.fromkeys(tracer.assumed)))
+
+
+class _Tracer:
+    """Traces facts back to earlier facts of the closure, and notes the positions of those as `needed`."""
+
+    def __init__(self, pair: Pair, closure: Closure) -> None:
+        self.needed: set[int] = set()
+        self.assumed: list[Fact] = []
+        self._pair = pair
+        self._facts = closure.facts
+        self._knowledge = closure.knowledge
+        self._positions: dict[Fact, int] = {}
+        for position, fact in enumerate(closure.facts):
+            self._positions.setdefault(fact, position)
+        self._groups = [closure.knowledge.column_group(cells_of(fact)[0]) for fact in closure.facts]
+
+    def trace(self, facts: Iterable[Fact], known: int) -> list[Deduction]:
+        """Rests each fact on the first `known` facts of the closure. One that is among them needs no deduction."""
+        deductions = []
+        for fact in facts:
+            grounds = [fact]
+            if not self._is_among_first(known, fact):
+                grounds = _minimal_grounds(self._pair, fact, self._relevant_to(fact, known))
+            for ground in grounds:
+                if self._is_among_first(known, ground):
+                    self.needed.add(self._positions[ground])
+                else:
+                    self.assumed.append(ground)
+            if grounds != [fact]:
+                deductions.append(Deduction(fact, tuple(grounds)))
+        return deductions
+
+    def _is_among_first(self, count: int, fact: Fact) -> bool:
+        return fact in self._positions and self._positions[fact] < count
+
+    def _relevant_to(self, fact: Fact, known: int) -> list[Fact]:
+        """The known facts about the same column groups. Assumptions come last, so that they are used only if needed."""
+        if not isinstance(fact, Impossible):
+            groups = set(map(self._knowledge.column_group, cells_of(fact)))
+        elif self._pair.is_impossible:
+            groups = set(self._groups)
+        else:
+            groups = {self._groups[-1]}  # the closure stopped at the fact that made the contradiction
+        relevant = [self._facts[position] for position in range(known) if self._groups[position] in groups]
+        relevant += [Present(cell) for cell in cells_of(fact) if self._knowledge.is_assumed_present(cell)]
+        return relevant
+
+
+def _minimal_grounds(pair: Pair, fact: Fact, pool: Sequence[Fact]) -> list[Fact]:
+    """Facts of the pool that entail `fact`, with none to spare.
+
+    It adds the pool's facts in order until `fact` holds. The last one added is needed, so it keeps that one, and starts
+    over with those before it.
+    """
+    grounds: list[Fact] = []
+    knowledge = pair.knowledge_of(grounds)
+    while not knowledge.holds(fact):
+        added = 0
+        while not knowledge.holds(fact):
+            pair.budget.spend()
+            knowledge.add(pool[added])
+            added += 1
+        grounds.insert(0, pool[added - 1])
+        pool = pool[: added - 1]
+        knowledge = pair.knowledge_of(grounds)
+    return grounds

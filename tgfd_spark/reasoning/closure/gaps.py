@@ -1,11 +1,15 @@
-"""Sets of gaps between the two matches of a pair: the paper's validity periods.
+"""Sets of gaps between the two matches of a pair: the paper's time intervals, with union and intersection.
 
-Gaps lie on a scale. Snapshots and an integer `t` are counted as they are. Between two seconds or two months there are
-further gaps, so there position `2n` is exactly `n`, and `2n + 1` is all that lies between `n` and `n + 1`.
+Gaps lie at whole positions on a scale. Snapshots and an integer `t` are counted as they are. Seconds and months also
+have gaps between their whole numbers, so each takes two positions:
+
+    gap         0    between    1    between    2
+    position    0       1       2       3       4
 """
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -15,7 +19,7 @@ from functools import cache
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
 Span = tuple[int, float]
-"""Positions, both included. The last is a whole number or infinity."""
+"""A first and a last position, both included. The last is a whole number or infinity."""
 
 
 class Scale(StrEnum):
@@ -25,35 +29,50 @@ class Scale(StrEnum):
     MONTHS = "months"
 
 
-_UNITS = {Scale.SECONDS: SECONDS_IN, Scale.MONTHS: MONTHS_IN}
-_DAY = 2 * SECONDS_IN["days"]
+_UNIT_SIZES = {Scale.SECONDS: SECONDS_IN, Scale.MONTHS: MONTHS_IN}
+_POSITIONS_PER_DAY = 2 * SECONDS_IN["days"]
+
+
+def _scale_of(window: Window) -> tuple[Scale, int]:
+    """The window's scale, and how many positions one of its units takes."""
+    if not window.needs_unit or window.unit == "snapshots":
+        return Scale.SNAPSHOTS, 1
+    if window.unit is None:
+        return Scale.INTEGER, 1
+    if window.unit in SECONDS_IN:
+        return Scale.SECONDS, 2 * SECONDS_IN[window.unit]
+    return Scale.MONTHS, 2 * MONTHS_IN[window.unit]
 
 
 @dataclass(frozen=True, repr=False)
 class Gaps:
+    """It has the operators of a set. `|` and `&` need one scale; `<=` also works across scales."""
+
     scale: Scale
     spans: tuple[Span, ...] = ((0, math.inf),)
+    """In order, and not touching each other."""
     unit: str | None = field(default=None, compare=False)
     """The unit to print them in, where it fits."""
 
     @staticmethod
     def of(window: Window | None) -> Gaps:
-        """A rule without a window does not care about the gap."""
+        """A rule without a window holds at every gap."""
         if window is None:
             return Gaps(Scale.SNAPSHOTS)
-        scale, size = Scale.INTEGER if window.needs_unit and not window.unit else Scale.SNAPSHOTS, 1
-        for dense, units in _UNITS.items():
-            if window.needs_unit and window.unit in units:
-                scale, size = dense, 2 * units[window.unit]
-        last = math.inf if window.longest is None else window.longest * size
-        return Gaps(scale, ((window.shortest * size, last),), window.unit)
+        scale, positions = _scale_of(window)
+        first = window.shortest * positions
+        last = math.inf if window.longest is None else window.longest * positions
+        return Gaps(scale, ((first, last),), window.unit)
 
-    def merged(self, spans: Iterable[Span]) -> Gaps:
-        """These spans on the same scale, joined where they overlap or touch."""
+    def with_spans(self, spans: Iterable[Span]) -> Gaps:
+        """Other spans on the same scale. Empty ones are dropped, and those that overlap or touch are joined."""
         joined: list[Span] = []
-        for first, last in sorted(span for span in spans if span[0] <= span[1]):
+        for first, last in sorted(spans):
+            if first > last:
+                continue
             if joined and first <= joined[-1][1] + 1:
-                joined[-1] = joined[-1][0], max(last, joined[-1][1])
+                earlier_first, earlier_last = joined.pop()
+                joined.append((earlier_first, max(last, earlier_last)))
             else:
                 joined.append((first, last))
         return Gaps(self.scale, tuple(joined), self.unit)
@@ -66,93 +85,143 @@ class Gaps:
 
     def __or__(self, other: Gaps) -> Gaps:
         assert self.scale is other.scale
-        return self.merged(self.spans + other.spans)
+        return self.with_spans(self.spans + other.spans)
 
     def __and__(self, other: Gaps) -> Gaps:
         assert self.scale is other.scale
-        return self.merged((max(a, c), min(b, d)) for a, b in self.spans for c, d in other.spans)
+        overlaps = []
+        for (first, last), (other_first, other_last) in itertools.product(self.spans, other.spans):
+            overlaps.append((max(first, other_first), min(last, other_last)))
+        return self.with_spans(overlaps)
 
     def __invert__(self) -> Gaps:
-        starts = [0, *(int(last) + 1 for _, last in self.spans if last != math.inf)]
-        ends = [*(first - 1 for first, _ in self.spans), math.inf]
-        return self.merged(zip(starts, ends, strict=False))
+        between: list[Span] = []
+        start = 0
+        for first, last in self.spans:
+            between.append((start, first - 1))
+            if last == math.inf:
+                return self.with_spans(between)
+            start = int(last) + 1
+        return self.with_spans([*between, (start, math.inf)])
 
     def __le__(self, other: Gaps) -> bool:
         """Whether each of these gaps is certain to be one of the others."""
-        return not self.at_most(other.scale) & ~other
+        return not self.possible_on(other.scale) & ~other
 
     @property
     def is_everything(self) -> bool:
         return self.spans == ((0, math.inf),)
 
-    def at_most(self, scale: Scale) -> Gaps:
-        """On another scale, the gaps that a pair at one of these may have."""
+    def possible_on(self, scale: Scale) -> Gaps:
+        """The gaps on another scale that a pair at one of these may have: for `1..1 months`, `28..31 days`."""
         if scale is self.scale:
             return self
         spans = [_converted(max(first, 1), last, self.scale, scale) for first, last in self.spans if last > 0]
-        return Gaps(scale).merged(spans + [(0, 0)] * (0 in self))
+        if 0 in self:
+            spans.append((0, 0))
+        return Gaps(scale).with_spans(spans)
 
-    def at_least(self, scale: Scale) -> Gaps:
-        """On another scale, the gaps at which a pair is certain to be at one of these."""
-        return self if scale is self.scale else ~(~self).at_most(scale)
-
-    def _text(self, first: int, last: float) -> str:
-        if last == 0 or (first, last) == (0, math.inf):
-            return "any" if last else "0"
-        if self.scale not in _UNITS:
-            return f"{first}..{last}" + " snapshots" * (self.scale is Scale.SNAPSHOTS)
-        ends = [first // 2] if last == math.inf else [first // 2, (int(last) + 1) // 2]
-        sizes = _UNITS[self.scale]
-        fitting = [unit for unit, size in sizes.items() if all(end % size == 0 for end in ends)]
-        unit = self.unit if self.unit in fitting else [unit for unit in fitting if unit != "weeks"][-1]
-        low, high = [*(end // sizes[unit] for end in ends), "inf"][:2]
-        left_out = [str(low)] * (first % 2) + [str(high)] * (last != math.inf and last % 2 == 1)
-        return f"{low}..{high} {unit}" + f" (without {' and '.join(left_out)})" * bool(left_out)
+    def certain_on(self, scale: Scale) -> Gaps:
+        """The gaps on another scale at which a pair is certain to be at one of these."""
+        if scale is self.scale:
+            return self
+        outside = ~self
+        return ~outside.possible_on(scale)
 
     def __str__(self) -> str:
-        return " or ".join(self._text(*span) for span in self.spans) or "none"
+        if not self.spans:
+            return "none"
+        return " or ".join(self._span_text(first, last) for first, last in self.spans)
 
     def __repr__(self) -> str:
         return f"<Gaps {self}>"
 
+    def _span_text(self, first: int, last: float) -> str:
+        if last == 0:
+            return "0"
+        if first == 0 and last == math.inf:
+            return "any"
+        if self.scale is Scale.INTEGER:
+            return f"{first}..{last}"
+        if self.scale is Scale.SNAPSHOTS:
+            return f"{first}..{last} snapshots"
+        return self._calendar_text(first, last)
 
-@cache
-def _days_in_runs(months: int, is_leap: bool) -> list[int]:
-    """The length of each run of so many months, under a year. A step back to a month's end spans such a run too."""
-    lengths = [31, 28 + is_leap, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31] * 2
-    return [sum(lengths[start : start + months]) for start in range(12)]
+    def _calendar_text(self, first: int, last: float) -> str:
+        """An odd position leaves out the whole number beside it: `3..7 days (without 3)`."""
+        ends = [first // 2]
+        is_left_out = [first % 2 == 1]
+        if last != math.inf:
+            ends.append((int(last) + 1) // 2)
+            is_left_out.append(last % 2 == 1)
+        unit = self._unit_for(ends)
+        amounts = [str(end // _UNIT_SIZES[self.scale][unit]) for end in ends]
+        longest = "inf" if last == math.inf else amounts[1]
+        text = f"{amounts[0]}..{longest} {unit}"
+        if any(is_left_out):
+            text += f" (without {' and '.join(itertools.compress(amounts, is_left_out))})"
+        return text
 
-
-def _fewest_seconds(position: int) -> int:
-    years, months = divmod(position // 2, 12)
-    return _DAY * (365 * years + min(_days_in_runs(months, False))) + position % 2
-
-
-def _most_seconds(position: int) -> int:
-    years, months = divmod((position + 1) // 2, 12)
-    return _DAY * (366 * years + max(_days_in_runs(months, True))) - position % 2
-
-
-def _first_with(is_far_enough: Callable[[int], bool], high: int) -> int:
-    """Bisects numbers that may be too large for `bisect`."""
-    low = 0
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if is_far_enough(middle) else (middle + 1, high)
-    return low
+    def _unit_for(self, ends: list[int]) -> str:
+        """The rule's own unit if the ends are whole in it, or else the largest such unit other than weeks."""
+        fitting = []
+        for unit, size in _UNIT_SIZES[self.scale].items():
+            if all(end % size == 0 for end in ends):
+                fitting.append(unit)
+        if self.unit in fitting:
+            return self.unit
+        return [unit for unit in fitting if unit != "weeks"][-1]
 
 
 def _converted(first: int, last: float, source: Scale, target: Scale) -> Span:
-    """Bounds for a span of gaps above zero."""
-    is_endless = last == math.inf
+    """The span on the target scale in which a span of gaps above zero must lie."""
     match source, target:
         case Scale.INTEGER, Scale.SNAPSHOTS:
             return 1, last
         case Scale.SNAPSHOTS, Scale.INTEGER:
             return first, math.inf
         case Scale.MONTHS, Scale.SECONDS:
-            return _fewest_seconds(first), last if is_endless else _most_seconds(int(last))
+            if last == math.inf:
+                return _fewest_seconds(first), math.inf
+            return _fewest_seconds(first), _most_seconds(int(last))
         case Scale.SECONDS, Scale.MONTHS:
-            past = last if is_endless else _first_with(lambda n: _fewest_seconds(n) > last, int(last) + 1)
-            return _first_with(lambda n: _most_seconds(n) >= first, first), past - 1
+            fewest_months = _first_position(lambda months: _most_seconds(months) >= first, first)
+            if last == math.inf:
+                return fewest_months, math.inf
+            too_many_months = _first_position(lambda months: _fewest_seconds(months) > last, int(last) + 1)
+            return fewest_months, too_many_months - 1
     return 1, math.inf
+
+
+@cache
+def _days_in_months(count: int, *, february: int) -> list[int]:
+    """The days in `count` months in a row, from each month of the year. A step back to a month's end spans one too."""
+    year = [31, february, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+    two_years = year + year
+    return [sum(two_years[start : start + count]) for start in range(12)]
+
+
+def _fewest_seconds(position: int) -> int:
+    """From a position among months to the first position among seconds that it can be."""
+    years, months = divmod(position // 2, 12)
+    days = 365 * years + min(_days_in_months(months, february=28))
+    return days * _POSITIONS_PER_DAY + position % 2
+
+
+def _most_seconds(position: int) -> int:
+    """From a position among months to the last position among seconds that it can be."""
+    years, months = divmod((position + 1) // 2, 12)
+    days = 366 * years + max(_days_in_months(months, february=29))
+    return days * _POSITIONS_PER_DAY - position % 2
+
+
+def _first_position(is_far_enough: Callable[[int], bool], high: int) -> int:
+    """A binary search up to `high`, which may be too large for the `bisect` module."""
+    low = 0
+    while low < high:
+        middle = (low + high) // 2
+        if is_far_enough(middle):
+            high = middle
+        else:
+            low = middle + 1
+    return low

@@ -1,4 +1,4 @@
-"""A set of rules, prepared once for the many questions that are put to it."""
+"""The paper's Sigma: a set of rules, prepared once for the many questions that are put to it."""
 
 from __future__ import annotations
 
@@ -7,123 +7,160 @@ from functools import cached_property
 from typing import NamedTuple
 
 from tgfd_spark.reasoning.closure.budget import Budget
-from tgfd_spark.reasoning.closure.embeddings import Guest, Host
+from tgfd_spark.reasoning.closure.embeddings import EmbeddingSearch, Host
 from tgfd_spark.reasoning.closure.facts import Cell, Column, Embedding, Fact, cell_of, condition_fact, premises_of
 from tgfd_spark.reasoning.closure.gaps import Gaps, Scale
-from tgfd_spark.rules.literals import Compare, Condition, Has, Literal, OneOf, Term
-from tgfd_spark.rules.rule import Rule
+from tgfd_spark.rules.literals import Compare, Condition, Constant, Has, Literal, OneOf, Term, terms_of
+from tgfd_spark.rules.rule import Rule, as_rules
 
 
-class Demands(NamedTuple):
-    """One match's share of some literals: its conditions, and the cells that it shows as the first or second match."""
+class MatchLiterals(NamedTuple):
+    """A rule's `if` or `then`, as far as one match settles it.
+
+    For `[x.a > 5, x.b = other(x.c)]` with `x` on `p`, the parts are `p.a > 5`, `p.b` and `p.c`.
+    """
 
     conditions: tuple[Fact, ...]
     as_first: tuple[Cell, ...]
+    """The cells that the other literals compare when this is the first match of a pair."""
     as_second: tuple[Cell, ...]
+
+    @staticmethod
+    def of(literals: Iterable[Literal], embedding: Embedding) -> MatchLiterals:
+        conditions = []
+        as_first = []
+        as_second = []
+        for literal in literals:
+            if isinstance(literal, Condition):
+                conditions.append(condition_fact(literal, embedding))
+            else:
+                as_first.append(cell_of(literal.terms[0], embedding))
+                as_second.append(cell_of(literal.terms[-1], embedding))
+        return MatchLiterals(tuple(conditions), tuple(as_first), tuple(as_second))
 
 
 class Match(NamedTuple):
     """A rule's match inside a host."""
 
     embedding: Embedding
-    needs: Demands
-    gives: Demands
+    if_: MatchLiterals
+    then: MatchLiterals
 
 
 class Matches(NamedTuple):
-    """A rule's matches in each copy of a pair's pattern, and each thing that any of them needs or gives, once."""
+    """A rule's matches in a pair. They share most of their facts, so the sets let each fact be tested only once."""
 
-    copies: list[list[Match]]
-    conditions: set[Fact]
-    conclusions: set[Fact]
-    compared: list[set[Cell]]
-    """For each literal of `then` that compares two matches, the cells that it may read."""
+    by_copy: list[list[Match]]
+    if_conditions: set[Fact]
+    then_conditions: set[Fact]
+    then_cells: list[set[Cell]]
+    """For each literal of `then` that compares two matches, all the cells that it may compare."""
 
     @staticmethod
-    def of(copies: list[list[Match]]) -> Matches:
-        matches = [match for copy in copies for match in copy]
-        gives = {match.gives for match in matches}
-        return Matches(
-            copies,
-            {fact for match in matches for fact in match.needs.conditions},
-            {fact for each in gives for fact in each.conditions},
-            [set(cells) for cells in zip(*(side for each in gives for side in each[1:]), strict=True)],
-        )
+    def of(by_copy: list[list[Match]]) -> Matches:
+        if_conditions: set[Fact] = set()
+        thens: set[MatchLiterals] = set()
+        for matches in by_copy:
+            for match in matches:
+                if_conditions.update(match.if_.conditions)
+                thens.add(match.then)
+        then_conditions: set[Fact] = set()
+        compared: list[tuple[Cell, ...]] = []
+        for then in thens:
+            then_conditions.update(then.conditions)
+            compared += [then.as_first, then.as_second]
+        then_cells = [set(cells) for cells in zip(*compared, strict=True)]
+        return Matches(by_copy, if_conditions, then_conditions, then_cells)
 
 
-def _demands(literals: Iterable[Literal], embedding: Embedding) -> Demands:
-    conditions, as_first, as_second = [], [], []
-    for literal in literals:
-        if isinstance(literal, Condition):
-            conditions.append(condition_fact(literal, embedding))
-        else:
-            as_first.append(cell_of(literal.terms[0], embedding))
-            as_second.append(cell_of(literal.terms[-1], embedding))
-    return Demands(tuple(conditions), tuple(as_first), tuple(as_second))
+class PreparedRule:
+    """A rule, `source`, with what the closure asks of it again and again."""
 
-
-class Law:
-    """A rule, with what the closure asks of it again and again."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.rule, self.gaps, self._premises = rule, Gaps.of(rule.within), premises_of(rule)
-        self.is_ordered = rule.is_ordered
-        self.holds_inside = 0 in self.gaps
+    def __init__(self, source: Rule) -> None:
+        self.source = source
+        self.name = source.name
+        self.within = source.within
+        self.is_ordered = source.is_ordered
+        self.gaps = Gaps.of(source.within)
+        self.applies_inside = 0 in self.gaps
         """Whether it applies within one match of a larger pattern, whatever that pair's gap."""
-        self.reads = {term.attribute for literal in self._premises for term in literal.terms}
-        self.awaits = {
-            term.attribute
-            for literal in rule.if_
-            if isinstance(literal, OneOf)
-            or (isinstance(literal, Compare) and len(literal.terms) == 1)
-            or not (self.holds_inside or isinstance(literal, Condition))
-            for term in literal.terms
-        }
-        """It cannot apply before something is known of each of these attributes."""
-        self._certain: dict[Scale, Gaps] = {}
+        self._premises = premises_of(source)
+        self.premise_attributes = {term.attribute for term in terms_of(self._premises)}
+        """Once tried, it is worth another try only if something is learnt about one of these."""
+        self.awaited_attributes = {term.attribute for term in terms_of(filter(self._needs_a_fact, source.if_))}
+        """It cannot apply before something is known about each of these."""
+        self._certain_gaps: dict[Scale, Gaps] = {}
+
+    def _needs_a_fact(self, literal: Literal) -> bool:
+        """Some literals can hold with nothing known: presence may be assumed, and a cell equals itself."""
+        if isinstance(literal, Compare):
+            return isinstance(literal.right, Constant)
+        if isinstance(literal, Condition):
+            return isinstance(literal, OneOf)
+        return not self.applies_inside
 
     @cached_property
-    def guest(self) -> Guest:
-        return Guest(self.rule.match, {term.variable for term in self.rule.terms})
+    def _search(self) -> EmbeddingSearch:
+        return EmbeddingSearch(self.source.match, read={term.variable for term in self.source.terms})
 
-    def certain_on(self, scale: Scale) -> Gaps:
-        if scale not in self._certain:
-            self._certain[scale] = self.gaps.at_least(scale)
-        return self._certain[scale]
+    def embeddings(self, host: Host, budget: Budget) -> list[Embedding]:
+        return self._search.embeddings(host, budget)
 
     def matches(self, embeddings: Sequence[Embedding], budget: Budget) -> list[Match]:
-        budget.spend(len(embeddings) * len(self.rule.literals))
-        return [Match(each, _demands(self._premises, each), _demands(self.rule.then, each)) for each in embeddings]
+        budget.spend(len(embeddings) * len(self.source.literals))
+        return [
+            Match(embedding, MatchLiterals.of(self._premises, embedding), MatchLiterals.of(self.source.then, embedding))
+            for embedding in embeddings
+        ]
+
+    def certain_gaps(self, scale: Scale) -> Gaps:
+        """The gaps on this scale that are certain to lie in the rule's window."""
+        if scale not in self._certain_gaps:
+            self._certain_gaps[scale] = self.gaps.certain_on(scale)
+        return self._certain_gaps[scale]
 
 
 def column_of(term: Term, rule: Rule) -> Column:
-    return Column(term.attribute, term.variable not in rule.match.vertices)
+    return Column(term.attribute, of_edges=term.variable not in rule.match.vertices)
 
 
-class Theory:
-    """`rules`, and the `candidates` that it will be asked about."""
+class RuleSet:
+    """`rules` hold. The `candidates` do not; they are only what the set will be asked about."""
 
     def __init__(self, rules: Sequence[Rule], candidates: Sequence[Rule] = ()) -> None:
-        self.laws = [Law(rule) for rule in rules]
-        self.families: dict[Column, Column] = {}
-        self.optional: set[str] = set()
-        """The attributes whose presence a rule tests; to assume it would beg the question."""
+        self.rules = [PreparedRule(rule) for rule in rules]
+        self.column_groups: dict[Column, Column] = {}
+        """Columns that literals compare with each other form a group. Each maps to the one that stands for it."""
+        self._tested_for_presence: set[str] = set()
+        self._match_caches: dict[object, dict[PreparedRule, Matches | None]] = {}
         for rule in (*rules, *candidates):
             for literal in rule.literals:
                 terms = literal.terms
                 if isinstance(literal, Has) or (isinstance(literal, Compare) and literal.left == literal.right):
-                    self.optional.add(terms[0].attribute)
+                    self._tested_for_presence.add(terms[0].attribute)
                 elif len(terms) == 2:
-                    self._join(column_of(terms[0], rule), column_of(terms[1], rule))
-        self._matches: dict[object, dict[Law, Matches | None]] = {}
+                    self._join_groups(column_of(terms[0], rule), column_of(terms[1], rule))
 
-    def _join(self, one: Column, another: Column) -> None:
-        kept, gone = (self.families.setdefault(column, column) for column in (one, another))
-        self.families.update({column: kept for column, family in self.families.items() if family == gone})
+    def _join_groups(self, one: Column, another: Column) -> None:
+        kept = self.column_groups.setdefault(one, one)
+        gone = self.column_groups.setdefault(another, another)
+        for column, group in self.column_groups.items():
+            if group == gone:
+                self.column_groups[column] = kept
 
-    def is_assumed(self, cell: Cell) -> bool:
-        return cell.attribute not in self.optional
+    def is_assumed_present(self, cell: Cell) -> bool:
+        """The paper has no absent values. But to assume what a rule tests for would make that rule trivial."""
+        return cell.attribute not in self._tested_for_presence
 
-    def matches_in(self, host: Host, copies: int) -> dict[Law, Matches | None]:
-        """Where the matches in a host are kept, for all the rules that have its pattern."""
-        return self._matches.setdefault((copies, *host.labels.items(), *host.ties), {})
+    def match_cache(self, host: Host, copies: int) -> dict[PreparedRule, Matches | None]:
+        """The matches that were found in a host so far. Rules with one pattern have one host, and share them."""
+        key = (copies, *host.vertices.items(), *host.edges)
+        return self._match_caches.setdefault(key, {})
+
+
+def any_number_of_rules(rules: Rule | Iterable[Rule]) -> Sequence[Rule]:
+    """What a caller passed as rules, checked. Reasoning, unlike a check, also makes sense with no rule."""
+    found = list(rules) if isinstance(rules, Iterable) else [rules]
+    if not found:
+        return []
+    return as_rules(found)

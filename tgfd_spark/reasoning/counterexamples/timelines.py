@@ -1,10 +1,14 @@
-"""Real snapshot times for a pair, on and between the ends of windows."""
+"""Real snapshot times for a pair, whose first match is in the first snapshot and whose second is in the last.
+
+Only the ends of windows matter, so the pair's gap is tried on each end and between each two.
+"""
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
+from typing import NamedTuple
 
 from tgfd_spark.graph.timeline import Timeline
 from tgfd_spark.instants import MICROS_PER_DAY, micros_of, months_before
@@ -15,6 +19,7 @@ from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
 MAX_SNAPSHOTS = 2_000
 
+_MAX_INTEGER_LENGTH = 2**62
 _SECOND = 1_000_000
 _ROUND_LENGTHS = (MICROS_PER_DAY, 3600 * _SECOND, 60 * _SECOND, _SECOND, _SECOND // 2, 1)
 _FIRST_TICK = micros_of(datetime(1600, 1, 1))
@@ -22,82 +27,127 @@ _FIRST_TICK = micros_of(datetime(1600, 1, 1))
 _LAST_TICKS = [micros_of(datetime(*day)) for day in ((2024, 9, 1), (2023, 3, 1), (2023, 3, 31), (2023, 5, 1))]
 
 
-def is_calendar(window: Window) -> bool:
+class _Stretch(NamedTuple):
+    """The time from the first snapshot to the last. A tick is an integer `t`, or else a microsecond."""
+
+    kind: Kind
+    last_tick: int
+    length: int
+
+    def timeline(self, hops: int) -> Timeline:
+        """Snapshots at both ends, the last `hops` snapshots after the first."""
+        spacing = 1
+        if self.kind is Kind.TIMESTAMP:
+            spacing = next(size for size in _ROUND_LENGTHS if size * hops <= self.length)
+        earlier = range(self.last_tick - self.length, self.last_tick, spacing)[:hops]
+        ticks = [*earlier, self.last_tick]
+        if self.kind is Kind.TIMESTAMP and all(tick % MICROS_PER_DAY == 0 for tick in ticks):
+            return Timeline(Kind.DATE, ticks)
+        return Timeline(self.kind, ticks)
+
+
+def needs_calendar(window: Window) -> bool:
     return window.unit not in (None, "snapshots")
 
 
-def is_integer(window: Window) -> bool:
+def needs_integers(window: Window) -> bool:
     return window.unit is None and window.needs_unit
 
 
-def reaches(timeline: Timeline, window: Window, later: int = -1, earlier: int = 0) -> bool:
-    """Whether one snapshot reaches another; by default, whether the last reaches the first."""
+def is_in_reach(timeline: Timeline, window: Window, one: int, another: int) -> bool:
+    """Whether the snapshots at two positions are in reach of each other."""
     if window.unit == "snapshots":
-        return later % len(timeline) - earlier in Gaps.of(window)
-    ends = Timeline(timeline.kind, sorted({timeline.ticks[earlier], timeline.ticks[later]}))
-    return 0 in ends.reach_of(len(ends) - 1, window)
+        return abs(one - another) in Gaps.of(window)
+    just_these = Timeline(timeline.kind, sorted({timeline.ticks[one], timeline.ticks[another]}))
+    return 0 in just_these.reach_of(len(just_these) - 1, window)
+
+
+def ends_are_in_reach(timeline: Timeline, window: Window) -> bool:
+    return is_in_reach(timeline, window, 0, len(timeline) - 1)
 
 
 def _ends(window: Window) -> list[int]:
+    """Those that are neither 0 nor infinite."""
     return [end for end in (window.shortest, window.longest) if end]
 
 
-def _counts(windows: Collection[Window]) -> list[int]:
-    return sorted({1} | {end + step for window in windows for end in _ends(window) for step in (0, 1)})
+def _whole_gaps(windows: Collection[Window]) -> list[int]:
+    """1, each end of a window, and the number after it."""
+    gaps = {1}
+    for window in windows:
+        for end in _ends(window):
+            gaps |= {end, end + 1}
+    return sorted(gaps)
 
 
-def _lengths(windows: Collection[Window], last_tick: int) -> list[int]:
-    cuts = {0}
+def _round_length_between(low: int, high: int) -> int:
+    """The first whole day above `low` if it is below `high`, else the first whole hour, and so on."""
+    next_multiples = ((low // size + 1) * size for size in _ROUND_LENGTHS)
+    return next(length for length in next_multiples if length < high)
+
+
+def _calendar_lengths(windows: Collection[Window], last_tick: int) -> list[int]:
+    """Microseconds back from `last_tick`, to each end of a window and to between each two. Whole days come first."""
+    lengths = {0}
     for window in windows:
         for end in _ends(window):
             if window.unit in SECONDS_IN:
-                cuts.add(end * SECONDS_IN[window.unit] * _SECOND)
-            elif (tick := months_before(last_tick, end * MONTHS_IN[str(window.unit)])) is not None:
-                cuts.add(last_tick - tick)
-    between = [
-        next(length for size in _ROUND_LENGTHS if (length := (low // size + 1) * size) < high)
-        for low, high in itertools.pairwise([*sorted(cuts), max(cuts) + 2 * MICROS_PER_DAY])
-    ]
-    lengths = (length for length in {*cuts, *between} if 0 < length <= last_tick - _FIRST_TICK)
-    return sorted(lengths, key=lambda length: (length % MICROS_PER_DAY > 0, length))
+                lengths.add(end * SECONDS_IN[window.unit] * _SECOND)
+                continue
+            tick = months_before(last_tick, end * MONTHS_IN[str(window.unit)])
+            if tick is not None:
+                lengths.add(last_tick - tick)
+    past_all = max(lengths) + 2 * MICROS_PER_DAY
+    for low, high in itertools.pairwise([*sorted(lengths), past_all]):
+        lengths.add(_round_length_between(low, high))
+    usable = [length for length in lengths if 0 < length <= last_tick - _FIRST_TICK]
+    return sorted(usable, key=lambda length: (length % MICROS_PER_DAY > 0, length))
 
 
-def _spread(kind: Kind, last_tick: int, length: int, steps: int) -> Timeline:
-    size = next(size for size in _ROUND_LENGTHS if size * steps <= length) if kind is Kind.TIMESTAMP else 1
-    ticks = [*range(last_tick - length, last_tick, size)[:steps], last_tick]
-    is_daily = kind is Kind.TIMESTAMP and all(tick % MICROS_PER_DAY == 0 for tick in ticks)
-    return Timeline(Kind.DATE if is_daily else kind, ticks)
+def _calendar_stretches(windows: Collection[Window]) -> list[_Stretch]:
+    has_months = any(window.unit in MONTHS_IN for window in windows)
+    last_ticks = _LAST_TICKS if has_months else _LAST_TICKS[:1]
+    stretches = []
+    for last_tick in last_ticks:
+        stretches += [_Stretch(Kind.TIMESTAMP, last_tick, length) for length in _calendar_lengths(windows, last_tick)]
+    return stretches
 
 
-def timelines(required: Collection[Window], windows: Collection[Window]) -> Iterator[Timeline]:
-    """Timelines whose ends are in reach under `required`, simplest first, falling in and out of the other windows."""
-    windows = {*required, *windows}
-    calendar, integer = [*filter(is_calendar, windows)], [*filter(is_integer, windows)]
+def _integer_stretches(windows: Collection[Window]) -> list[_Stretch]:
+    """Each starts at t = 1."""
+    lengths = [length for length in _whole_gaps(windows) if length < _MAX_INTEGER_LENGTH]
+    return [_Stretch(Kind.INTEGER, length + 1, length) for length in lengths]
+
+
+def timelines(required: Collection[Window], others: Collection[Window] = ()) -> Iterator[Timeline]:
+    """Timelines, simplest first, whose ends are in reach in all of `required`, and fall in and out of the `others`."""
+    windows = {*required, *others}
+    calendar = [window for window in windows if needs_calendar(window)]
+    integer = [window for window in windows if needs_integers(window)]
+    counted = [window for window in windows if window.unit == "snapshots"]
     if calendar and integer:
         return
-    counted = [window for window in windows if window.unit == "snapshots"]
-    steps = [count for count in _counts(counted) if count < MAX_SNAPSHOTS]
-    if calendar:
-        last_ticks = _LAST_TICKS if any(window.unit in MONTHS_IN for window in calendar) else _LAST_TICKS[:1]
-        kind, spans = Kind.TIMESTAMP, [(tick, length) for tick in last_ticks for length in _lengths(calendar, tick)]
-    else:
-        kind, spans = Kind.INTEGER, [(length + 1, length) for length in _counts(integer + counted) if length < 2**62]
+
+    stretches = _calendar_stretches(calendar) if calendar else _integer_stretches(integer + counted)
+    hop_counts = [hops for hops in _whole_gaps(counted) if hops < MAX_SNAPSHOTS]
     for window in required:
         if window.unit == "snapshots":
-            steps = [count for count in steps if count in Gaps.of(window)]
+            hop_counts = [hops for hops in hop_counts if hops in Gaps.of(window)]
         else:
-            spans = [span for span in spans if reaches(_spread(kind, *span, 1), window)]
-    yield from (_spread(kind, tick, length, count) for count in steps for tick, length in spans if count <= length)
+            stretches = [stretch for stretch in stretches if ends_are_in_reach(stretch.timeline(hops=1), window)]
+    for hops, stretch in itertools.product(hop_counts, stretches):
+        if hops <= stretch.length:
+            yield stretch.timeline(hops)
+
     # One snapshot comes last: its two matches may need two readings of a vertex, which is harder to read.
     if all(window.shortest == 0 for window in required):
-        yield Timeline(Kind.DATE, _LAST_TICKS[:1]) if calendar else Timeline(kind, [1])
+        yield Timeline(Kind.DATE, _LAST_TICKS[:1]) if calendar else Timeline(Kind.INTEGER, [1])
 
 
-def mixed_times(rules: Sequence[Rule]) -> str | None:
-    """Says so if the windows need two types of `t`."""
-    integer, calendar = (
-        [rule for rule in rules if rule.within and test(rule.within)] for test in (is_integer, is_calendar)
-    )
+def mixed_time_types(rules: Sequence[Rule]) -> str | None:
+    """A message, if the rules' windows need two types of `t`."""
+    integer = [rule for rule in rules if rule.within and needs_integers(rule.within)]
+    calendar = [rule for rule in rules if rule.within and needs_calendar(rule.within)]
     if not (integer and calendar):
         return None
     return (

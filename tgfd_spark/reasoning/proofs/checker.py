@@ -1,20 +1,21 @@
 """Checks a proof step by step, and searches for nothing.
 
 It shares with the prover only the meaning of the notation: literals as facts, arithmetic on gaps, and the comparing of
-constants. The embeddings, the closure and the prover's equality reasoning are all taken as claims.
+constants. The embeddings and the equalities are taken as claims, and verified with code of its own. That repeats some
+of `closure/` on purpose: a bug there must not make a wrong proof pass.
 """
 
 from __future__ import annotations
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from tgfd_spark.errors import TgfdError
-from tgfd_spark.reasoning.closure.bounds import ANYHOW, OUTCOMES, SAME, Bound, entails, mirrored, outcomes_between
-from tgfd_spark.reasoning.closure.embeddings import host_of, own_embedding
+from tgfd_spark.reasoning.closure.bounds import Bound, are_contradictory, entails, outcomes_between
+from tgfd_spark.reasoning.closure.embeddings import HostEdge, host_of
 from tgfd_spark.reasoning.closure.facts import (
-    ALIKE,
-    PRIME,
+    NULL_SAFE_EQUAL,
+    Bounded,
     Cell,
     Element,
     Embedding,
@@ -22,12 +23,17 @@ from tgfd_spark.reasoning.closure.facts import (
     Impossible,
     Present,
     Relation,
-    Within,
+    cells_in,
     cells_of,
+    is_null_safe,
     statement,
 )
 from tgfd_spark.reasoning.closure.gaps import Gaps
-from tgfd_spark.reasoning.proofs.proof import Axiom, Proof, Step
+from tgfd_spark.reasoning.closure.outcomes import ANY_OUTCOME, OUTCOMES, SAME, Outcomes, guarantee, mirrored
+from tgfd_spark.reasoning.closure.pair import own_matches
+from tgfd_spark.reasoning.proofs.axioms import Axiom
+from tgfd_spark.reasoning.proofs.proof import Proof, Step
+from tgfd_spark.rules.pattern import Edge
 from tgfd_spark.rules.rule import Rule
 
 
@@ -35,158 +41,196 @@ class WrongProofError(TgfdError):
     """A proof does not hold. For one that this library wrote, that is a bug."""
 
 
-def _follows(claim: Fact, grounds: Sequence[Fact]) -> bool:
-    within = [fact for fact in grounds if isinstance(fact, Within)]
-    related = [fact for fact in grounds if isinstance(fact, Relation)]
-    equal = [(fact.left, fact.right) for fact in related if fact.operator in ("=", ALIKE)]
-    equal += [
-        (a.cell, b.cell) for a, b in itertools.combinations(within, 2) if a.bound == b.bound and a.bound.pin is not None
-    ]
-    classes = {cell: {cell} for fact in (claim, *grounds) for cell in cells_of(fact)}
-    for one, another in equal:
-        joined = classes[one] | classes[another]
-        classes.update(dict.fromkeys(joined, joined))
-    present = {cell for fact in grounds if getattr(fact, "operator", "") != ALIKE for cell in cells_of(fact)}
-
-    def bounds(cell: Cell) -> frozenset[Bound]:
-        return frozenset(fact.bound for fact in within if fact.cell in classes[cell])
-
-    def outcomes(left: Cell, right: Cell) -> int:
-        found = SAME if right in classes[left] else ANYHOW
-        if bounds(left) and bounds(right):
-            found &= outcomes_between(bounds(left), bounds(right))
-        for fact in related:
-            if fact.left in classes[left] and fact.right in classes[right]:
-                found &= OUTCOMES.get(fact.operator, SAME)
-            if fact.left in classes[right] and fact.right in classes[left]:
-                found &= mirrored(OUTCOMES.get(fact.operator, SAME))
-        return found
-
-    if isinstance(claim, Impossible):
-        return any(entails(bounds(f.cell), None) for f in within) or any(not outcomes(f.left, f.right) for f in related)
-    if isinstance(claim, Relation) and claim.operator == ALIKE:
-        return claim.right in classes[claim.left]
-    if not all(classes[cell] & present for cell in cells_of(claim)):
-        return False
-    if isinstance(claim, Relation):
-        compared = {fact.cell for fact in within}
-        for fact in related:
-            if fact.is_false_of_nan:
-                compared.update(cells_of(fact))
-        for side in cells_of(claim):
-            may_be_nan = not any(cell in compared or cell.is_structural for cell in classes[side])
-            if claim.is_false_of_nan and may_be_nan:
-                return False
-        return not outcomes(claim.left, claim.right) & ~OUTCOMES[claim.operator]
-    return isinstance(claim, Present) or entails(bounds(claim.cell), claim.bound)
+def check_proof(proof: Proof, rules: Sequence[Rule]) -> None:
+    """Raises `WrongProofError` unless the proof shows that its candidate follows from `rules`."""
+    name = proof.candidate.name
+    checker = _StepChecker(proof.candidate, rules)
+    for number, step in enumerate(proof.steps, 1):
+        used = [proof.steps[use - 1] for use in step.uses if 0 < use < number]
+        uses_only_earlier_steps = len(used) == len(step.uses)
+        if not (uses_only_earlier_steps and checker.accepts(step, used)):
+            raise WrongProofError(f"step {number} in the proof of {name!r} does not hold: {step.reason}")
+    if not (proof.steps and _states(proof.steps[-1], proof.candidate)):
+        raise WrongProofError(f"the proof of {name!r} does not end with that rule")
 
 
-def _unprimed(element: Element) -> Element:
-    return Element(element.name.removesuffix(PRIME), element.is_edge)
+def _states(step: Step, rule: Rule) -> bool:
+    """Whether the step says at least what the rule says."""
+    if_, then = statement(rule, *own_matches(rule))
+    return set(step.if_) <= set(if_) and set(then) <= set(step.then) and Gaps.of(rule.within) <= step.gaps
 
 
-class _Checker:
+def _is_union(step: Step, used: Sequence[Step]) -> bool:
+    covered = step.gaps.with_spans([])
+    for each in used:
+        if not (set(each.if_) <= set(step.if_) and set(step.then) <= set(each.then)):
+            return False
+        covered |= each.gaps.certain_on(step.gaps.scale)
+    return step.gaps <= covered
+
+
+class _StepChecker:
     def __init__(self, candidate: Rule, rules: Sequence[Rule]) -> None:
-        self._candidate, self._rules, self._host = candidate, rules, host_of(candidate)
+        self._candidate = candidate
+        self._rules = rules
+        self._host = host_of(candidate)
 
-    def _copy_of(self, rule: Rule, embedding: Embedding) -> bool | None:
-        """Whether the embedding lies in the second match. None if it is no embedding."""
-        copies = {element.name.endswith(PRIME) for element in embedding.values()}
-        at = {name: _unprimed(element) for name, element in embedding.items()}
-        vertices = {at.get(name) for name in rule.match.vertices} & set(self._host.labels)
-        if (
-            len(copies) > 1
-            or len(vertices) < len(rule.match.vertices)
-            or (True in copies and not self._candidate.within)
-        ):
-            return None
-        if any(label not in (None, self._host.labels[at[name]]) for name, label in rule.match.vertices.items()):
-            return None
-        for edge in rule.match.edges:
-            ends = at[edge.src], at[edge.dst]
-            if not any(
-                edge.label in (None, tie.label)
-                and at.get(edge.name or "", tie.element) == tie.element
-                and {tie.src, tie.dst} == set(ends)
-                and (not edge.directed or ends[0] == ends[1] or (tie.directed and (tie.src, tie.dst) == ends))
-                for tie in self._host.ties
-            ):
-                return None
-        return copies.pop()
+    def accepts(self, step: Step, used: Sequence[Step]) -> bool:
+        """Whether the step follows from the steps that it uses, by the axiom that it names."""
+        if step.axiom is Axiom.UNION:
+            return _is_union(step, used)
+        if not all(step.gaps <= each.gaps for each in used):
+            return False
+        if_ = set(step.if_)
+        then = set(step.then)
+        known = set(if_)
+        for each in used:
+            if set(each.if_) <= if_:
+                known.update(each.then)
+        last = used[-1] if used else None
+
+        match step.axiom:
+            case Axiom.REFLEXIVITY:
+                equalities = [fact for fact in if_ if isinstance(fact, Relation) and fact.operator == "="]
+                return then <= if_ | {fact._replace(operator=NULL_SAFE_EQUAL) for fact in equalities}
+            case Axiom.LITERAL_AUGMENTATION:
+                return last is not None and set(last.if_) <= if_ and then == set(last.then)
+            case Axiom.PATTERN_AUGMENTATION | Axiom.INSIDE:
+                return self._applies_a_rule(step)
+            case Axiom.TRANSITIVITY:
+                return last is not None and set(last.if_) <= known and then == set(last.then)
+            case Axiom.DECOMPOSITION:
+                return last is not None and set(last.if_) == if_ and then <= set(last.then)
+            case Axiom.INTERSECTION | Axiom.CONTAINMENT | Axiom.CONVERSION:
+                return last is not None and set(last.if_) == if_ and then == set(last.then)
+            case Axiom.COMPOSITION:
+                return then <= known
+            case Axiom.VALUES:
+                return set(step.grounds) <= known and all(map(_Grounds(step.grounds).give, then))
+            case Axiom.PATTERN:
+                return all(map(self._is_in_the_pattern, then))
+            case Axiom.PRESENCE:
+                return all(isinstance(fact, Present) for fact in then)
+            case Axiom.CONTRADICTION:
+                return Impossible() in known
 
     def _applies_a_rule(self, step: Step) -> bool:
         rule = step.rule
         if rule is None or not any(rule is known for known in self._rules) or len(step.embeddings) != 2:
             return False
         first, second = step.embeddings
-        copies = {self._copy_of(rule, first), self._copy_of(rule, second)}
-        if None in copies or (step.if_, step.then) != statement(rule, first, second):
+        if not (self._is_embedding(first, rule) and self._is_embedding(second, rule)):
+            return False
+        if (step.if_, step.then) != statement(rule, first, second):
             return False
         if rule.within is None:
             return first == second
-        return rule.within.shortest == 0 if len(copies) == 1 else step.gaps <= Gaps.of(rule.within)
+        if _lie_in_one_match([*first.values(), *second.values()]):
+            return rule.within.shortest == 0
+        return step.gaps <= Gaps.of(rule.within)
+
+    def _is_embedding(self, embedding: Embedding, rule: Rule) -> bool:
+        """Whether it places the rule's pattern inside one of the candidate's matches."""
+        if not _lie_in_one_match(embedding.values()):
+            return False
+        if self._candidate.within is None and any(element.is_primed for element in embedding.values()):
+            return False
+        placed = {variable: element.unprimed() for variable, element in embedding.items()}
+        different_vertices = {placed.get(variable) for variable in rule.match.vertices} & set(self._host.vertices)
+        if len(different_vertices) < len(rule.match.vertices):
+            return False
+        for variable, label in rule.match.vertices.items():
+            if label not in (None, self._host.vertices[placed[variable]]):
+                return False
+        return all(self._has_edge(wanted, placed) for wanted in rule.match.edges)
+
+    def _has_edge(self, wanted: Edge, placed: Embedding) -> bool:
+        return any(_edge_fits(wanted, edge, placed) for edge in self._host.edges)
 
     def _is_in_the_pattern(self, fact: Fact) -> bool:
-        labels = {**self._host.labels, **{tie.element: tie.label for tie in self._host.ties}}
-        if isinstance(fact, Within):
-            label = labels.get(_unprimed(fact.cell.element))
-            return fact.cell.attribute == "label" and label is not None and fact.bound.pin == label
+        if isinstance(fact, Bounded):
+            label = self._host.labels.get(fact.cell.element.unprimed())
+            return fact.cell.attribute == "label" and label is not None and fact.bound.exact_text == label
         cells = cells_of(fact)
-        are_ids = all(cell.attribute == "id" and _unprimed(cell.element) in self._host.labels for cell in cells)
-        if isinstance(fact, Relation):
-            in_one_match = len({cell.element.name.endswith(PRIME) for cell in cells}) == 1
-            return are_ids and in_one_match and fact.operator == "!=" and fact.left != fact.right
-        return are_ids and isinstance(fact, Present)
-
-    def accepts(self, step: Step, used: Sequence[Step]) -> bool:
-        if_, then = set(step.if_), set(step.then)
-        if step.axiom is Axiom.UNION:
-            merged = step.gaps.merged(span for each in used for span in each.gaps.at_least(step.gaps.scale).spans)
-            return step.gaps <= merged and all(set(each.if_) <= if_ and then <= set(each.then) for each in used)
-        if not all(step.gaps <= each.gaps for each in used):
+        if not all(cell.attribute == "id" and cell.element.unprimed() in self._host.vertices for cell in cells):
             return False
-        given = if_.union(*(each.then for each in used if set(each.if_) <= if_))
-        last = used[-1] if used else None
-        match step.axiom:
-            case Axiom.PATTERN_AUGMENTATION | Axiom.INSIDE:
-                return self._applies_a_rule(step)
-            case Axiom.REFLEXIVITY:
-                equal = (fact for fact in if_ if isinstance(fact, Relation) and fact.operator == "=")
-                return then <= if_ | {fact._replace(operator=ALIKE) for fact in equal}
-            case Axiom.LITERAL_AUGMENTATION:
-                return last is not None and set(last.if_) <= if_ and then == set(last.then)
-            case Axiom.TRANSITIVITY:
-                return last is not None and set(last.if_) <= given and then == set(last.then)
-            case Axiom.DECOMPOSITION:
-                return last is not None and set(last.if_) == if_ and then <= set(last.then)
-            case Axiom.INTERSECTION | Axiom.CONTAINMENT | Axiom.CONVERSION:
-                return last is not None and set(last.if_) == if_ and then == set(last.then)
-            case Axiom.COMPOSITION:
-                return then <= given
-            case Axiom.VALUES:
-                return set(step.grounds) <= given and all(_follows(fact, step.grounds) for fact in then)
-            case Axiom.PATTERN:
-                return all(map(self._is_in_the_pattern, then))
-            case Axiom.PRESENCE:
-                return all(isinstance(fact, Present) for fact in then)
-            case Axiom.CONTRADICTION:
-                return Impossible() in given
+        if isinstance(fact, Relation):
+            in_one_match = _lie_in_one_match(cell.element for cell in cells)
+            return in_one_match and fact.operator == "!=" and fact.left != fact.right
+        return isinstance(fact, Present)
 
 
-def check_proof(proof: Proof, rules: Sequence[Rule]) -> None:
-    """Raises `WrongProofError` unless the proof shows that its candidate follows from `rules`."""
-    candidate, steps = proof.candidate, proof.steps
-    checker = _Checker(candidate, rules)
-    for number, step in enumerate(steps, 1):
-        if not all(0 < use < number for use in step.uses) or not checker.accepts(
-            step, [steps[n - 1] for n in step.uses]
-        ):
-            raise WrongProofError(f"step {number} in the proof of {candidate.name!r} does not hold: {step.reason}")
-    first = own_embedding(candidate.match)
-    second = {name: element.primed() if candidate.within else element for name, element in first.items()}
-    if_, then = statement(candidate, first, second)
-    last = steps[-1] if steps else None
-    if not (
-        last and set(last.if_) <= set(if_) and set(then) <= set(last.then) and Gaps.of(candidate.within) <= last.gaps
-    ):
-        raise WrongProofError(f"the proof of {candidate.name!r} does not end with that rule")
+def _lie_in_one_match(elements: Iterable[Element]) -> bool:
+    return len({element.is_primed for element in elements}) <= 1
+
+
+def _edge_fits(wanted: Edge, edge: HostEdge, placed: Embedding) -> bool:
+    src = placed[wanted.src]
+    dst = placed[wanted.dst]
+    if wanted.label not in (None, edge.label) or {edge.src, edge.dst} != {src, dst}:
+        return False
+    if wanted.name is not None and placed.get(wanted.name, edge.element) != edge.element:
+        return False
+    needs_direction = wanted.directed and src != dst
+    return not needs_direction or (edge.directed and edge.src == src)
+
+
+class _Grounds:
+    """The facts that a step about values starts from."""
+
+    def __init__(self, facts: Sequence[Fact]) -> None:
+        self._bounded = [fact for fact in facts if isinstance(fact, Bounded)]
+        self._relations = [fact for fact in facts if isinstance(fact, Relation)]
+        self._present = set(cells_in(fact for fact in facts if not is_null_safe(fact)))
+        self._not_nan = set(cells_in(self._bounded))
+        self._not_nan.update(cells_in(fact for fact in self._relations if fact.is_false_of_nan))
+        self._classes: dict[Cell, set[Cell]] = {}
+        for fact in self._relations:
+            if fact.operator in ("=", NULL_SAFE_EQUAL):
+                self._join(fact.left, fact.right)
+        for one, another in itertools.combinations(self._bounded, 2):
+            if one.bound == another.bound and one.bound.exact_text is not None:
+                self._join(one.cell, another.cell)
+
+    def give(self, claim: Fact) -> bool:
+        if isinstance(claim, Impossible):
+            has_no_value = any(are_contradictory(self._bounds(fact.cell)) for fact in self._bounded)
+            return has_no_value or not all(self._outcomes(fact.left, fact.right) for fact in self._relations)
+        if isinstance(claim, Relation) and is_null_safe(claim):
+            return claim.right in self._equal_to(claim.left)
+        if not all(self._equal_to(cell) & self._present for cell in cells_of(claim)):
+            return False
+        if isinstance(claim, Present):
+            return True
+        if isinstance(claim, Bounded):
+            return entails(self._bounds(claim.cell), claim.bound)
+        if claim.is_false_of_nan and (self._may_be_nan(claim.left) or self._may_be_nan(claim.right)):
+            return False
+        return guarantee(self._outcomes(claim.left, claim.right), claim.operator)
+
+    def _equal_to(self, cell: Cell) -> set[Cell]:
+        return self._classes.get(cell, {cell})
+
+    def _join(self, one: Cell, another: Cell) -> None:
+        joined = self._equal_to(one) | self._equal_to(another)
+        self._classes.update(dict.fromkeys(joined, joined))
+
+    def _may_be_nan(self, cell: Cell) -> bool:
+        return not any(equal in self._not_nan or equal.is_structural for equal in self._equal_to(cell))
+
+    def _bounds(self, cell: Cell) -> frozenset[Bound]:
+        return frozenset(fact.bound for fact in self._bounded if fact.cell in self._equal_to(cell))
+
+    def _outcomes(self, left: Cell, right: Cell) -> Outcomes:
+        lefts = self._equal_to(left)
+        rights = self._equal_to(right)
+        outcomes = SAME if right in lefts else ANY_OUTCOME
+        if self._bounds(left) and self._bounds(right):
+            outcomes &= outcomes_between(self._bounds(left), self._bounds(right))
+        for fact in self._relations:
+            stated = SAME if is_null_safe(fact) else OUTCOMES[fact.operator]
+            if fact.left in lefts and fact.right in rights:
+                outcomes &= stated
+            if fact.left in rights and fact.right in lefts:
+                outcomes &= mirrored(stated)
+        return outcomes

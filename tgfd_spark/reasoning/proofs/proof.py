@@ -1,40 +1,34 @@
-"""Proofs as values, and how they read."""
+"""A proof, its steps, and how they read."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from enum import StrEnum
 
-from tgfd_spark.reasoning.closure.facts import ALIKE, PRIME, Embedding, Fact, Present, Relation, cells_of
+from tgfd_spark.reasoning.closure.derivation import Deduction
+from tgfd_spark.reasoning.closure.facts import (
+    NULL_SAFE_EQUAL,
+    PRIME,
+    Cell,
+    Embedding,
+    Fact,
+    Present,
+    cells_in,
+    cells_of,
+    is_null_safe,
+)
 from tgfd_spark.reasoning.closure.gaps import Gaps
+from tgfd_spark.reasoning.proofs.axioms import Axiom
 from tgfd_spark.rules.pattern import quote_name
 from tgfd_spark.rules.rule import Rule
 
 
-class Axiom(StrEnum):
-    """The paper's seven, then those that the exact semantics adds."""
-
-    REFLEXIVITY = "Literal reflexivity"
-    LITERAL_AUGMENTATION = "Literal augmentation"
-    PATTERN_AUGMENTATION = "Pattern augmentation"
-    TRANSITIVITY = "Transitivity"
-    DECOMPOSITION = "Decomposition"
-    INTERSECTION = "Interval intersection"
-    CONTAINMENT = "Interval containment"
-
-    INSIDE = "Inside one match"
-    UNION = "Interval union"
-    CONVERSION = "Unit conversion"
-    COMPOSITION = "Composition"
-    VALUES = "Values"
-    PATTERN = "Pattern"
-    PRESENCE = "Presence"
-    CONTRADICTION = "Contradiction"
+def _joined(items: Iterable[object]) -> str:
+    return ", ".join(map(str, items))
 
 
-def _listed(facts: Iterable[object]) -> str:
-    return ", ".join(map(str, facts))
+def _embedding_text(embedding: Embedding) -> str:
+    return _joined(f"{quote_name(variable)} at {element.name}" for variable, element in embedding.items())
 
 
 @dataclass(frozen=True)
@@ -55,28 +49,60 @@ class Step:
 
     @property
     def reason(self) -> str:
-        details = [f"step{'s' * (len(self.uses) > 1)} {_listed(self.uses)}"] * bool(self.uses)
+        details = []
+        if self.uses:
+            noun = "step" if len(self.uses) == 1 else "steps"
+            details.append(f"{noun} {_joined(self.uses)}")
         if self.rule is not None:
-            placed = (_listed(f"{quote_name(name)} at {each[name].name}" for name in each) for each in self.embeddings)
-            details.append(f"rule {self.rule.name}, with {'; and with '.join(dict.fromkeys(placed))}")
-        details += [f"from {_listed(self.grounds)}"] * bool(self.grounds)
-        return f"{self.axiom}: {'; '.join(details)}" if details else str(self.axiom)
+            embeddings = dict.fromkeys(map(_embedding_text, self.embeddings))
+            details.append(f"rule {self.rule.name}, with {'; and with '.join(embeddings)}")
+        if self.grounds:
+            details.append(f"from {_joined(self.grounds)}")
+        if not details:
+            return str(self.axiom)
+        return f"{self.axiom}: {'; '.join(details)}"
+
+    def to_dict(self) -> dict[str, object]:
+        return {
+            "axiom": str(self.axiom),
+            "uses": list(self.uses),
+            "rule": self.rule.name if self.rule else None,
+            "gaps": str(self.gaps),
+            "if": [str(fact) for fact in self.if_],
+            "then": [str(fact) for fact in self.then],
+            "reason": self.reason,
+        }
 
 
-def assumptions_in(present: Iterable[Fact], deductions: Iterable[tuple[Fact, tuple[Fact, ...]]]) -> list[str]:
-    """What must be true of the graph for these facts of presence, and these steps about values, to be sound."""
-    names = {f"{c.element.name.removesuffix(PRIME)}.{quote_name(c.attribute)}" for f in present for c in cells_of(f)}
-    found = [f"{_listed(sorted(names))} {'is' if len(names) == 1 else 'are'} always present"] * bool(names)
-    for fact, grounds in deductions:
-        columns = sorted({cell.column for each in (fact, *grounds) for cell in cells_of(each)})
-        is_weakening = len(grounds) == 1 and set(cells_of(fact)) <= set(cells_of(grounds[0]))
-        if len(columns) > 1 and not is_weakening and not isinstance(fact, Present):
-            found.append(f"the columns {_listed(columns)} have one type")
-    return list(dict.fromkeys(found))
+def _needs_one_type(deduction: Deduction) -> bool:
+    """Across types equality is not transitive: the texts `7` and `007` both equal the integer 7."""
+    fact, grounds = deduction
+    only_weakens = len(grounds) == 1 and set(cells_of(fact)) <= set(cells_of(grounds[0]))
+    return not only_weakens and not isinstance(fact, Present)
+
+
+def assumptions_in(assumed: Iterable[Fact], deductions: Iterable[Deduction]) -> list[str]:
+    """What must be true of the graph for these facts of presence, and these deductions, to be sound."""
+    assumptions = []
+    terms = sorted({str(Cell(cell.element.unprimed(), cell.attribute)) for cell in cells_in(assumed)})
+    if terms:
+        verb = "is" if len(terms) == 1 else "are"
+        assumptions.append(f"{_joined(terms)} {verb} always present")
+    for deduction in deductions:
+        columns = sorted({cell.column for cell in cells_in([deduction.fact, *deduction.grounds])})
+        if len(columns) > 1 and _needs_one_type(deduction):
+            assumptions.append(f"the columns {_joined(columns)} have one type")
+    return list(dict.fromkeys(assumptions))
+
+
+def assumption_lines(assumptions: Sequence[str]) -> list[str]:
+    return [f"Assumes that {assumption}." for assumption in assumptions]
 
 
 @dataclass(frozen=True, repr=False)
 class Proof:
+    """Its last step is the candidate."""
+
     candidate: Rule
     steps: tuple[Step, ...]
 
@@ -87,45 +113,49 @@ class Proof:
 
     @property
     def assumptions(self) -> list[str]:
-        present = (fact for step in self.steps if step.axiom is Axiom.PRESENCE for fact in step.then)
-        return assumptions_in(present, ((step.then[0], step.grounds) for step in self.steps if step.grounds))
+        assumed: list[Fact] = []
+        for step in self.steps:
+            if step.axiom is Axiom.PRESENCE:
+                assumed += step.then
+        deductions = [Deduction(step.then[0], step.grounds) for step in self.steps if step.grounds]
+        return assumptions_in(assumed, deductions)
 
     @property
     def rests_on_a_conflict(self) -> bool:
         return bool(self.rules) and any(step.axiom is Axiom.CONTRADICTION for step in self.steps)
 
-    def _claim(self, step: Step) -> str:
-        premises = "X" if set(step.if_) == set(self.steps[-1].if_) else _listed(step.if_) or "true"
-        gaps = "at any gap" if step.gaps.is_everything else f"within {step.gaps}"
-        return f"{gaps}: " * bool(self.candidate.within) + f"{premises} -> {_listed(step.then)}"
-
     def lines(self) -> list[str]:
-        lines = [f"X is the candidate's if: {_listed(self.steps[-1].if_) or 'true'}"]
-        key = [f"x{PRIME} is x in the second match"] * bool(self.candidate.within)
-        facts = (fact for step in self.steps for fact in step.then)
-        key += [f"{ALIKE} is equal, or both absent"] * any(
-            isinstance(f, Relation) and f.operator == ALIKE for f in facts
-        )
-        lines += [f"({'; '.join(key)})"] * bool(key)
+        lines = [f"X is the candidate's if: {_joined(self.steps[-1].if_) or 'true'}"]
+        legend = self._legend()
+        if legend:
+            lines.append(f"({'; '.join(legend)})")
         for number, step in enumerate(self.steps, 1):
-            lines += [f"{number:>2}. {self._claim(step)}", f"      [{step.reason}]"]
-        assumed = [f"Assumes that {assumption}." for assumption in self.assumptions]
-        return lines + (assumed or ["It does not assume that the attributes are present."])
+            lines.append(f"{number:>2}. {self._claim(step)}")
+            lines.append(f"      [{step.reason}]")
+        lines += assumption_lines(self.assumptions) or ["It does not assume that the attributes are present."]
+        return lines
+
+    def _legend(self) -> list[str]:
+        legend = []
+        if self.candidate.within:
+            legend.append(f"x{PRIME} is x in the second match")
+        if any(any(map(is_null_safe, step.then)) for step in self.steps):
+            legend.append(f"{NULL_SAFE_EQUAL} is equal, or both absent")
+        return legend
+
+    def _claim(self, step: Step) -> str:
+        premises = _joined(step.if_) or "true"
+        if set(step.if_) == set(self.steps[-1].if_):
+            premises = "X"
+        claim = f"{premises} -> {_joined(step.then)}"
+        if self.candidate.within is None:
+            return claim
+        if step.gaps.is_everything:
+            return f"at any gap: {claim}"
+        return f"within {step.gaps}: {claim}"
 
     def to_dict(self) -> dict[str, object]:
-        steps = [
-            {
-                "axiom": str(step.axiom),
-                "uses": list(step.uses),
-                "rule": step.rule and step.rule.name,
-                "gaps": str(step.gaps),
-                "if": [*map(str, step.if_)],
-                "then": [*map(str, step.then)],
-                "reason": step.reason,
-            }
-            for step in self.steps
-        ]
-        return {"rules": self.rules, "assumptions": self.assumptions, "steps": steps}
+        return {"rules": self.rules, "assumptions": self.assumptions, "steps": [step.to_dict() for step in self.steps]}
 
     def __str__(self) -> str:
         return "\n".join(self.lines())
