@@ -132,7 +132,9 @@ def test_other_column_names(embedded, tmp_path):
 
 def test_parquet_as_tools_write_it(spark, tmp_path):
     """Snapshots from pandas, Spark and Arrow, in a folder whose name is a glob."""
-    folder, moment = tmp_path / "a [b]*{c} #%20", datetime(2024, 3, 10, 2, 30)
+    folder = tmp_path / "a [b]*{c} #%20"
+    out = tmp_path / "out [b]*{c} #%20"
+    moment = datetime(2024, 3, 10, 2, 30)
     first = {"n": pa.array([1], pa.int8()), "at": pa.array([moment], pa.timestamp("ns")), "late": pa.nulls(1)}
     snapshot(
         folder, 1, label=pa.array(["person"]).dictionary_encode(), unread=[time(1)], Name=["x"], name=["y"], **first
@@ -147,13 +149,13 @@ def test_parquet_as_tools_write_it(spark, tmp_path):
     before = dict(spark.conf.getAll)
     with settings(spark, zone="America/New_York"):
         result = check(spark, folder, tgfd.Rule("r", match="(p:person)", within="1..1", if_="p.id", then=then))
-        result.write(folder / "out")
+        result.write(out)
     (_, second, first, _), (_, third, _, _) = sorted(rows_of(result.violations), key=lambda row: row[1][0])
     common = dict.fromkeys(then) | {"p.id": "a", "p.n": "1", "p.at": "2024-03-10 02:30:00", "p.name": "y"}
     assert dict(first[2]) == common | {"p.Name": "x"}
     assert dict(second[2]) == common
     assert dict(third[2]) == common | {"p.n": str(2**40), "p.late": "2020-01-02", "p.tags": '["a"]', "p.f": "0.1"}
-    assert pq.read_table(folder / "out/violations").num_rows == 2
+    assert pq.read_table(out / "violations").num_rows == 2
     changed = {key for key, value in spark.conf.getAll.items() if before.get(key) != value}
     assert changed <= {"spark.sql.session.timeZone"}
 
@@ -169,8 +171,13 @@ def test_bad_parquet_is_reported_all_at_once(spark, tmp_path):
     assert str(raised.value).replace(f"{tmp_path}/vertices/", "").split("\n") == [
         "t=3/part.parquet: the file is cut short, or is not Parquet",
         "t=4/part.parquet: the file is empty",
-        "column 'born' changes type: it is integer in t=1/part.parquet but text in t=2/part.parquet",
     ]
+    with pytest.raises(tgfd.InputError) as raised:
+        check(spark, tmp_path, until=2)
+    [problem] = raised.value.problems
+    assert problem.message.replace(f"{tmp_path}/vertices/", "") == (
+        "column 'born' changes type: it is integer in t=1/part.parquet but text in t=2/part.parquet"
+    )
 
 
 def test_until_leaves_later_snapshots_unopened(embedded, tmp_path):

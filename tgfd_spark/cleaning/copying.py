@@ -10,8 +10,10 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from tgfd_spark.engine.parquet import Piece
+from tgfd_spark.engine.parquet_types import physical_type as spark_type_of
 from tgfd_spark.engine.runtime import logger
-from tgfd_spark.engine.values import as_text, as_time, spark_type_of, stored_type
+from tgfd_spark.engine.stored_types import stored_type
+from tgfd_spark.engine.values import as_text, as_time
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.parquet_table import ParquetTable
 from tgfd_spark.graph.tables import ColumnNames, FrameTable, Table
@@ -36,12 +38,12 @@ def _width(type_: T.DataType) -> int:
 def _stored_types(table: Table) -> dict[str, T.DataType]:
     found: dict[str, list[T.DataType | None]] = {}
     if isinstance(table, FrameTable):
-        found = {name: [field.dataType] for name, field in zip(table._names, table._frame.schema, strict=True)}
-    for file in table._files if isinstance(table, ParquetTable) else ():
+        found = {name: [field.dataType] for name, field in zip(table.names, table.frame.schema, strict=True)}
+    for file in table.files if isinstance(table, ParquetTable) else ():
         for name, arrow in (*file.columns, *((name, pa.string()) for name, _ in file.partition)):
             found.setdefault(name, []).append(T.TimestampType() if name in file.int96 else spark_type_of(arrow))
     types: dict[str, T.DataType] = {}
-    for name in dict.fromkeys([*found, table.time_column, *table._stored_names.values()]):
+    for name in dict.fromkeys([*found, table.time_column, *table.stored_names.values()]):
         if None in found.get(name, ()):
             logger.warning("%s: Spark has no type for column %r, so the copy lacks it", table.where, name)
             continue
@@ -55,7 +57,7 @@ def _column(piece: Piece, index: int, type_: T.DataType) -> Column:
     if stored is None:
         return F.lit(None).cast(type_)
     if stored.value.kind is Kind.TIMESTAMP:
-        return F.expr(as_time(f"({stored.conversion.format(f'c{index}')})", type_))
+        return F.expr(as_time(f"({stored.carried(f'c{index}')})", type_))
     return F.col(f"c{index}") if stored.value.kind is Kind.OPAQUE else F.col(f"c{index}").cast(type_)
 
 
@@ -97,21 +99,21 @@ class Copy:
 
     def _operand(self, stored_name: str) -> Operand:
         stored = stored_type(self.types[stored_name])
-        return Operand(f"({stored.conversion.format(f'c{list(self.types).index(stored_name)}')})", stored.value)
+        return Operand(f"({stored.carried(f'c{list(self.types).index(stored_name)}')})", stored.value)
 
     def operand(self, attribute: str) -> Operand:
         """An attribute or a role, as rules read it."""
-        return self._operand(self.table._stored_names[attribute])
+        return self._operand(self.table.stored_names[attribute])
 
     def column_of(self, attribute: str) -> str:
-        return f"c{list(self.types).index(self.table._stored_names[attribute])}"
+        return f"c{list(self.types).index(self.table.stored_names[attribute])}"
 
     def is_key(self, attribute: str) -> bool:
         return self.column_of(attribute) in map(self.column_of, self.table.keys)
 
     def from_text(self, attribute: str, text: Column) -> Column:
         """Null where the column cannot hold the value; always for lists, maps and structs."""
-        match type_ := self.types[self.table._stored_names[attribute]]:
+        match type_ := self.types[self.table.stored_names[attribute]]:
             case T.TimestampType():
                 return F.concat(text, F.lit("+00:00")).try_cast(type_)
             case T.BinaryType():
@@ -124,7 +126,7 @@ class Copy:
         return self.rows.drop("pos", "folder")
 
     def as_table(self) -> FrameTable:
-        roles = {role: self.table._stored_names[role] for role in (*self.table.keys, "label")}
+        roles = {role: self.table.stored_names[role] for role in (*self.table.keys, "label")}
         names = ColumnNames(roles | {"t": self.table.time_column})
         return FrameTable(self._own_columns(), self.table.where, "src" in roles, names, list(self.types))
 

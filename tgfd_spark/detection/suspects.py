@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
@@ -45,15 +45,28 @@ def _by_ranges(rows: DataFrame, orders: Mapping[str, list[str]], work: Workspace
     return rows.join(numbers, F.expr(" AND ".join(f"{key} <=> of_{key}" for key in orders["y"])), "inner")
 
 
+def _match_key(layout: Layout) -> dict[str, Column]:
+    """The columns, by name, that put the matches of a class in order."""
+    key: dict[str, Column] = {}
+    for operand in (*layout.ids.values(), *layout.operands.values()):
+        *leading, own = operand.sort_keys
+        key |= {f"{operand.name}_order{index}": column for index, column in enumerate(leading)}
+        key[operand.name] = own
+    return key
+
+
 def numbered(suspects: DataFrame, at_most: int, entries: Entries, layout: Layout, work: Workspace) -> DataFrame:
     """Numbers each X group `g` (the paper's Π_X), each XY class `y` (π_XY), and each entry `r`.
 
     Within a group, the numbers follow the order of the values, which is what makes a partner the same in every run.
     """
     class_key = [*entries.x, "bad", *entries.y]
-    orders = {"g": entries.x, "y": class_key, "r": [*class_key, "side", *layout.names, "step"]}
+    match_key = _match_key(layout)
+    orders = {"g": entries.x, "y": class_key, "r": [*class_key, "side", *match_key, "step"]}
     kept = ["side", "step", "mask", "weight", "bad", "broken", "alone", *layout.names]
-    rows = suspects.withColumn("bad", F.col("broken").isNotNull()).select(*entries.x, *entries.y, *kept)
+    sort_keys = {name: column for name, column in match_key.items() if name not in kept}
+    rows = suspects.withColumns({"bad": F.col("broken").isNotNull(), **sort_keys})
+    rows = rows.select(*entries.x, *entries.y, *kept, *sort_keys)
     if at_most > ONE_TASK_ROWS and not work.runtime.is_sail:
         rows = _by_ranges(rows, orders, work)
     else:

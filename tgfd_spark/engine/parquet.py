@@ -2,30 +2,53 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import pyarrow as pa
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from tgfd_spark.engine.parquet_for_sail import physical_tables, sail_reads
+from tgfd_spark.engine.parquet_types import (
+    in_microseconds,
+    is_nanosecond_timestamp,
+    physical_type,
+    scalars_in,
+    stored_type_of_arrow,
+)
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.values import STORED_NANOSECONDS, STORED_TEXT, StoredType, spark_type_of, stored_type_of_arrow
+from tgfd_spark.engine.storage import Storage
+from tgfd_spark.engine.stored_types import STORED_TEXT, StoredType, with_numbered_fields
+from tgfd_spark.engine.widening import plain
+from tgfd_spark.engine.workspace import Workspace
+
+Partition = tuple[tuple[str, str | None], ...]
+"""The `name=value` folders above a file."""
 
 
 @dataclass(frozen=True)
 class ParquetFile:
     path: str
     columns: tuple[tuple[str, pa.DataType], ...]
+    """Those that are worth reading, under the file's own names."""
     int96: frozenset[str]
-    """The timestamp columns in Spark's older encoding, which Arrow reports as nanoseconds."""
-    partition: tuple[tuple[str, str | None], ...]
-    """The `name=value` folders above the file."""
+    """The columns with timestamps in Spark's older encoding, which Arrow reports as nanoseconds."""
+    partition: Partition
+    schema: pa.Schema
+    """Of all its columns."""
+    renamed: tuple[tuple[str, str], ...] = ()
+    """Pairs of the table's name for a column and this file's, where they differ: `label` and `LABEL`."""
 
-    def is_nanoseconds(self, name: str, arrow: pa.DataType) -> bool:
-        return bool(pa.types.is_timestamp(arrow) and arrow.unit == "ns" and name not in self.int96)
+    @property
+    def has_repeated_names(self) -> bool:
+        return len(set(self.schema.names)) < len(self.schema)
+
+    def own_name(self, name: str) -> str:
+        return dict(self.renamed).get(name, name)
 
 
 @dataclass(frozen=True)
@@ -35,69 +58,131 @@ class Piece:
     frame: DataFrame
     types: Sequence[StoredType | None]
     constants: Mapping[str, str | None]
+    """The partition columns that have one value in all of its rows."""
+
+
+def _has_names_alike(fields: Sequence[tuple[str, pa.DataType]]) -> bool:
+    """Whether two columns, or two fields of a struct in one, differ only in case."""
+    if len({name.lower() for name, _ in fields}) < len({name for name, _ in fields}):
+        return True
+    for _, arrow in fields:
+        inner = plain(arrow)
+        children = [inner.field(index) for index in range(inner.num_fields)]
+        if _has_names_alike([(child.name, child.type) for child in children]):
+            return True
+    return False
 
 
 def settings_for(runtime: Runtime, files: Sequence[ParquetFile]) -> dict[str, str]:
     """The session settings without which these files cannot be read."""
     settings = {}
-    for file in {(file.columns, file.int96): file for file in files}.values():
-        names = {name for name, _ in (*file.columns, *file.partition)}
-        if len({name.lower() for name in names}) < len(names):
+    partition_columns: set[str] = set()
+    for file in files:
+        partition_columns.update(name for name, _ in file.partition)
+    for schema in {id(file.schema): file.schema for file in files}.values():
+        fields = [(field.name, field.type) for field in schema]
+        if _has_names_alike([*fields, *((name, pa.string()) for name in partition_columns)]):
             settings["spark.sql.caseSensitive"] = "true"
-        if not runtime.is_sail and any(file.is_nanoseconds(*column) for column in file.columns):
+        if not runtime.is_sail and any(map(is_nanosecond_timestamp, scalars_in(pa.struct(fields)))):
             settings["spark.sql.legacy.parquet.nanosAsLong"] = "true"
     return settings
 
 
-def _quoted(name: str) -> str:
-    return "`" + name.replace("`", "``") + "`"
+def _named(name: str) -> Column:
+    return F.col("`" + name.replace("`", "``") + "`")
 
 
-def _read_on_sail(runtime: Runtime, files: Sequence[ParquetFile], names: Sequence[str]) -> Piece:
-    """Sail refuses a given schema that differs at all from the file's, but converts what it infers."""
-    stored, constants = dict(files[0].columns), dict(files[0].partition)
-    frame = runtime.spark.read.parquet(*(runtime.read_location(file.path) for file in files))
-    columns, types = [F.lit(0).alias("present")], list[StoredType | None]()
-    for index, name in enumerate(names):
-        if name in constants:
-            columns.append(F.lit(constants[name]).alias(f"c{index}"))
-            types.append(STORED_TEXT)
-        elif name in stored:
-            columns.append(F.col(_quoted(name)).alias(f"c{index}"))
-            types.append(stored_type_of_arrow(stored[name]))
+def numbered_column(column: Column, spark_type: T.DataType) -> Column:
+    """A column as `StoredType.carried` expects it."""
+    numbered = with_numbered_fields(spark_type)
+    return column if numbered.simpleString() == spark_type.simpleString() else column.cast(numbered)
+
+
+class ParquetReader:
+    """Reads the files below `root`. What has to be rewritten for Sail goes to `work`."""
+
+    def __init__(self, storage: Storage, root: str, work: Workspace) -> None:
+        self._storage = storage
+        self._root = root
+        self._work = work
+        self._runtime = work.runtime
+        self._rewritten: dict[object, str] = {}
+
+    def pieces(self, files: Sequence[ParquetFile], names: Sequence[str], time_column: str) -> Iterator[Piece]:
+        """One piece for each group of files that the engine can read together."""
+        groups: dict[object, list[ParquetFile]] = defaultdict(list)
+        for file in files:
+            groups[self._layout_of(file, names)].append(file)
+        for group in groups.values():
+            own_names = [group[0].own_name(name) for name in names]
+            if self._runtime.is_sail:
+                yield self._read_on_sail(group, own_names, group[0].own_name(time_column))
+            else:
+                yield self._read_on_spark(group, own_names)
+
+    def _layout_of(self, file: ParquetFile, names: Sequence[str]) -> object:
+        if self._runtime.is_sail:
+            return file.columns, tuple(zip(file.schema.names, file.schema.types, strict=True)), file.partition
+        own_names = [file.own_name(name) for name in names]
+        read = tuple(column for column in file.columns if column[0] in own_names)
+        return read, file.int96, tuple(name for name, _ in file.partition)
+
+    def _locations(self, files: Sequence[ParquetFile]) -> list[str]:
+        return [self._runtime.read_location(file.path) for file in files]
+
+    def _read_on_spark(self, files: Sequence[ParquetFile], names: Sequence[str]) -> Piece:
+        """Spark cannot infer every file's schema, but reads the columns that it is given."""
+        sample = files[0]
+        read_as: dict[str, T.DataType] = {}
+        stored: dict[str, StoredType] = {}
+        for name, arrow in sample.columns:
+            if name in names:
+                arrow = in_microseconds(arrow, "UTC") if name in sample.int96 else arrow
+                read_as[name] = physical_type(arrow)
+                stored[name] = stored_type_of_arrow(arrow)
+        for name, _ in sample.partition:
+            read_as[name] = T.StringType()
+            stored[name] = STORED_TEXT
+        reader = self._runtime.spark.read.schema(T.StructType([T.StructField(*field) for field in read_as.items()]))
+        if sample.partition:
+            reader = reader.option("basePath", self._root)
+        columns = [
+            numbered_column(_named(name), read_as[name]).alias(f"c{index}")
+            for index, name in enumerate(names)
+            if name in read_as
+        ]
+        frame = reader.parquet(*self._locations(files)).select(*columns)
+        return Piece(frame, [stored.get(name) for name in names], {})
+
+    def _read_on_sail(self, files: Sequence[ParquetFile], names: Sequence[str], time_column: str) -> Piece:
+        """Sail refuses a given schema that differs at all from the file's, but converts what it infers."""
+        sample = files[0]
+        constants = dict(sample.partition)
+        wanted: dict[str, pa.DataType] = {}
+        for name, arrow in sample.columns:
+            if name in names and name not in constants:
+                is_in_microseconds = name in sample.int96 or name == time_column
+                wanted[name] = in_microseconds(arrow, getattr(arrow, "tz", None)) if is_in_microseconds else arrow
+        if wanted and (sample.has_repeated_names or not all(map(sail_reads, wanted.values()))):
+            locations = [self._runtime.read_location(self._rewrite(files, wanted) + "/")]
+            sources = {name: F.col(f"c{index}") for index, name in enumerate(wanted)}
         else:
-            types.append(None)
-    return Piece(frame.select(*columns), types, constants)
+            locations = self._locations(files)
+            sources = {name: _named(name) for name in wanted}
+        stored = {name: stored_type_of_arrow(arrow) for name, arrow in wanted.items()}
+        for name, text in constants.items():
+            sources[name] = F.lit(text)
+            stored[name] = STORED_TEXT
+        columns = [sources[name].alias(f"c{index}") for index, name in enumerate(names) if name in sources]
+        frame = self._runtime.spark.read.parquet(*locations).select(F.lit(0).alias("present"), *columns)
+        return Piece(frame, [stored.get(name) for name in names], constants)
 
-
-def _read_on_spark(runtime: Runtime, root: str, files: Sequence[ParquetFile], names: Sequence[str]) -> Piece:
-    """Spark cannot infer every file's schema, but reads the columns that it is given."""
-    sample = files[0]
-    stored = dict(sample.columns)
-    fields: dict[str, tuple[T.DataType | None, StoredType | None]] = {}
-    for name in filter(stored.__contains__, names):
-        if sample.is_nanoseconds(name, stored[name]):
-            fields[name] = T.LongType(), STORED_NANOSECONDS
-        else:
-            arrow = pa.timestamp("us", "UTC") if name in sample.int96 else stored[name]
-            fields[name] = spark_type_of(arrow), stored_type_of_arrow(arrow)
-    fields |= {name: (T.StringType(), STORED_TEXT) for name, _ in sample.partition}
-    schema = T.StructType([T.StructField(name, field[0] or T.StringType()) for name, field in fields.items()])
-    reader = runtime.spark.read.schema(schema)
-    if sample.partition:
-        reader = reader.option("basePath", root)
-    frame = reader.parquet(*(runtime.read_location(file.path) for file in files))
-    columns = [F.col(_quoted(name)).alias(f"c{index}") for index, name in enumerate(names) if name in fields]
-    return Piece(frame.select(*columns), [fields[name][1] if name in fields else None for name in names], {})
-
-
-def read_pieces(runtime: Runtime, root: str, files: Sequence[ParquetFile], names: Sequence[str]) -> Iterator[Piece]:
-    groups: dict[object, list[ParquetFile]] = defaultdict(list)
-    for file in files:
-        if runtime.is_sail:
-            groups[file.columns, file.partition].append(file)
-        else:
-            read = tuple(column for column in file.columns if column[0] in names)
-            groups[read, file.int96, tuple(name for name, _ in file.partition)].append(file)
-    for group in groups.values():
-        yield _read_on_sail(runtime, group, names) if runtime.is_sail else _read_on_spark(runtime, root, group, names)
+    def _rewrite(self, files: Sequence[ParquetFile], columns: Mapping[str, pa.DataType]) -> str:
+        """The folder that holds these columns in their physical types."""
+        paths = tuple(file.path for file in files)
+        key = paths, tuple(columns)
+        if key not in self._rewritten:
+            tables = physical_tables(self._storage, paths, columns)
+            first = next(tables)
+            self._rewritten[key] = self._work.write_arrow(first.schema, itertools.chain([first], tables))
+        return self._rewritten[key]

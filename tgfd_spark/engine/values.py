@@ -1,108 +1,36 @@
 """Values as the engine carries them, and as results show them: the same on every runtime and in every time zone.
 
-Dates and timestamps travel as integers (see `instants`). Functions here take and give SQL over the engine's own
-column names; no text of a user's ever enters it.
+Two carried values of one type are equal exactly where the contract says so. Dates and timestamps travel as numbers
+(see `instants`), and a double has one NaN and no -0.0.
+
+Functions here take and give SQL over the engine's own column names; no text of a user's ever enters it.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
-import pyarrow as pa
 from pyspark.sql import types as T
 
 from tgfd_spark.instants import MICROS_PER_DAY
-from tgfd_spark.planning.catalog import BOOLEAN, DATE, FLOAT, INTEGER, TEXT, TIMESTAMP, Kind, ValueType
+from tgfd_spark.planning.catalog import DATE, DOUBLE_OR_INTEGER, NUMERIC, Kind, ValueType
 
+NANOS_PER_SECOND = 1_000_000_000
 
-@dataclass(frozen=True)
-class StoredType:
-    """A column's type where it is stored, and the SQL that turns such a `{0}` into the value that is carried."""
-
-    value: ValueType
-    conversion: str
-
-
-def _decimal(precision: int, scale: int, name: str = "") -> StoredType:
-    name = name or f"decimal({precision},{scale})"
-    return StoredType(ValueType(Kind.DECIMAL, name, precision, scale), f"CAST({{0}} AS DECIMAL({precision},{scale}))")
-
-
-STORED_TEXT = StoredType(TEXT, "CAST({0} AS STRING)")
-STORED_NANOSECONDS = StoredType(TIMESTAMP, "({0} - pmod({0}, 1000)) DIV 1000")
-_UNSIGNED_64 = _decimal(20, 0, INTEGER.name)
-# Casting to a zoned timestamp would move the hours that the session's zone skips in spring.
-_WALL_CLOCK = (
-    f"CAST(unix_date(CAST({{0}} AS DATE)) AS BIGINT) * {MICROS_PER_DAY}"
-    " + CAST(hour({0}) * 60 + minute({0}) AS BIGINT) * 60000000"
-    " + CAST(extract(SECOND FROM {0}) * 1000000 AS BIGINT)"
-)
-
-
-def stored_type(spark_type: T.DataType) -> StoredType:
-    match spark_type:
-        case T.StringType() | T.CharType() | T.VarcharType() | T.NullType():
-            return STORED_TEXT
-        case T.ByteType() | T.ShortType() | T.IntegerType() | T.LongType():
-            return StoredType(INTEGER, "CAST({0} AS BIGINT)")
-        case T.DoubleType():
-            return StoredType(FLOAT, "{0} + 0.0D")  # makes -0.0 the same as 0.0
-        case T.FloatType():
-            # By way of its text, so that a stored 0.1 equals the constant 0.1.
-            return StoredType(ValueType(Kind.FLOAT, "float"), "CAST(CAST({0} AS STRING) AS DOUBLE) + 0.0D")
-        case T.DecimalType():
-            return _decimal(spark_type.precision, spark_type.scale)
-        case T.BooleanType():
-            return StoredType(BOOLEAN, "{0}")
-        case T.DateType():
-            return StoredType(DATE, "CAST(unix_date({0}) AS BIGINT)")
-        case T.TimestampType():
-            return StoredType(TIMESTAMP, "unix_micros({0})")
-        case T.TimestampNTZType():
-            return StoredType(TIMESTAMP, _WALL_CLOCK.format("CAST({0} AS TIMESTAMP_NTZ)"))
-        case T.BinaryType():
-            return StoredType(ValueType(Kind.OPAQUE, "binary"), "hex({0})")
-        case T.ArrayType() | T.MapType() | T.StructType():
-            return StoredType(ValueType(Kind.OPAQUE, spark_type.simpleString()), "IF({0} IS NULL, NULL, to_json({0}))")
-    return StoredType(ValueType(Kind.OPAQUE, spark_type.simpleString()), "CAST({0} AS STRING)")
-
-
-def spark_type_of(arrow: pa.DataType) -> T.DataType | None:
-    """How Spark reads a Parquet column; None if it cannot."""
-    from pyspark.errors import PySparkException
-    from pyspark.sql.pandas.types import from_arrow_type
-
-    if pa.types.is_dictionary(arrow):
-        return spark_type_of(arrow.value_type)
-    if pa.types.is_string_view(arrow):
-        return T.StringType()
-    if pa.types.is_uint64(arrow):
-        return T.DecimalType(20, 0)
-    if pa.types.is_unsigned_integer(arrow):
-        return T.LongType()
-    if pa.types.is_date(arrow):
-        return T.DateType()
-    if (pa.types.is_decimal(arrow) and arrow.precision > 38) or pa.types.is_time(arrow) or pa.types.is_duration(arrow):
-        return None
-    try:
-        return from_arrow_type(arrow, prefer_timestamp_ntz=True)
-    except PySparkException:
-        return None
-
-
-def stored_type_of_arrow(arrow: pa.DataType) -> StoredType | None:
-    if pa.types.is_uint64(arrow):
-        return _UNSIGNED_64
-    spark_type = spark_type_of(arrow)
-    return None if spark_type is None else stored_type(spark_type)
+_CARRIERS = {
+    Kind.TEXT: "STRING",
+    Kind.OPAQUE: "STRING",
+    Kind.NUMBER: "STRING",
+    Kind.FLOAT: "DOUBLE",
+    Kind.BOOLEAN: "BOOLEAN",
+}
 
 
 def carrier(value: ValueType) -> str:
     """The SQL type in which a value travels."""
-    if value.kind is Kind.DECIMAL:
+    if value.kind in _CARRIERS:
+        return _CARRIERS[value.kind]
+    if value.precision:
         return f"DECIMAL({value.precision},{value.scale})"
-    other = {Kind.TEXT: "STRING", Kind.OPAQUE: "STRING", Kind.FLOAT: "DOUBLE", Kind.BOOLEAN: "BOOLEAN"}
-    return other.get(value.kind, "BIGINT")
+    return "BIGINT"
 
 
 def _float_text(column: str) -> str:
@@ -118,21 +46,66 @@ def _float_text(column: str) -> str:
         ELSE regexp_replace(regexp_replace({plain}, '0+$', ''), '[.]$', '.0') END"""
 
 
-def _timestamp_text(column: str) -> str:
-    time = f"pmod({column}, {MICROS_PER_DAY})"
+def _digits_of_whole_double(column: str) -> str:
+    """Exact for a double that some 64-bit integer, signed or not, could equal; null for any other."""
+    # Spark casts a double to a decimal by way of its shortest spelling, which would change the last digits.
+    past_a_long = f"CAST(try_cast({column} / 4 AS BIGINT) AS DECIMAL(20,0)) * 4"
+    return f"""CASE
+        WHEN isnan({column}) OR abs({column}) > {2**64}D OR {column} % 1 != 0 THEN NULL
+        WHEN abs({column}) < {2**63}D THEN CAST(try_cast({column} AS BIGINT) AS STRING)
+        ELSE CAST({past_a_long} AS STRING) END"""
 
-    def padded(number: str, width: int = 2) -> str:
+
+def _without_trailing_zeros(digits_with_a_point: str) -> str:
+    return f"regexp_replace({digits_with_a_point}, '[.]?0*$', '')"
+
+
+def number_text(column: str, value: ValueType) -> str:
+    """One spelling for each number, whatever its type: 5, 5.0 and 5.00 are all '5'."""
+    if value.kind is Kind.NUMBER:
+        return column
+    if value.kind is Kind.FLOAT:
+        return f"coalesce({_digits_of_whole_double(column)}, {_float_text(column)})"
+    text = as_text(column, value)
+    return _without_trailing_zeros(text) if value.scale else text
+
+
+def _double_or_integer_text(column: str) -> str:
+    """As in a column of doubles, unless that would lose digits."""
+    rounded = f"try_cast({column} AS DOUBLE)"
+    return f"IF({_digits_of_whole_double(rounded)} != {column}, {column}, {_float_text(rounded)})"
+
+
+def clock_text(nanos: str) -> str:
+    """Nanoseconds since midnight as `10:30:00`, or `10:30:00.25`."""
+
+    def padded(number: str, width: int) -> str:
         return f"lpad(CAST({number} AS STRING), {width}, '0')"
 
-    day = as_text(f"({column} - {time}) DIV {MICROS_PER_DAY}", DATE)
-    clock = ", ':', ".join(padded(f"{time} DIV {unit} % 60") for unit in (3_600_000_000, 60_000_000, 1_000_000))
-    fraction = f"regexp_replace(concat('.', {padded(f'{time} % 1000000', 6)}), '[.]?0*$', '')"
-    return f"IF({column} IS NULL, NULL, concat({day}, ' ', {clock}, {fraction}))"
+    hours = padded(f"{nanos} DIV {3600 * NANOS_PER_SECOND}", 2)
+    minutes = padded(f"{nanos} DIV {60 * NANOS_PER_SECOND} % 60", 2)
+    seconds = padded(f"{nanos} DIV {NANOS_PER_SECOND} % 60", 2)
+    fraction = _without_trailing_zeros(f"concat('.', {padded(f'{nanos} % {NANOS_PER_SECOND}', 9)})")
+    return f"IF({nanos} IS NULL, NULL, concat({hours}, ':', {minutes}, ':', {seconds}, {fraction}))"
+
+
+def _timestamp_text(column: str, has_nanoseconds: bool) -> str:
+    if has_nanoseconds:
+        micros = f"CAST(floor({column}) AS BIGINT)"
+        nanos_of_day = f"(pmod({micros}, {MICROS_PER_DAY}) * 1000 + CAST(({column} - {micros}) * 1000 AS BIGINT))"
+    else:
+        micros = column
+        nanos_of_day = f"(pmod({micros}, {MICROS_PER_DAY}) * 1000)"
+    day = as_text(f"({micros} - pmod({micros}, {MICROS_PER_DAY})) DIV {MICROS_PER_DAY}", DATE)
+    return f"IF({column} IS NULL, NULL, concat({day}, ' ', {clock_text(nanos_of_day)}))"
 
 
 def as_text(column: str, value: ValueType) -> str:
+    """A carried value as results show it."""
+    if value == DOUBLE_OR_INTEGER:
+        return _double_or_integer_text(column)
     match value.kind:
-        case Kind.TEXT | Kind.OPAQUE:
+        case Kind.TEXT | Kind.OPAQUE | Kind.NUMBER:
             return column
         case Kind.FLOAT:
             return _float_text(column)
@@ -141,8 +114,22 @@ def as_text(column: str, value: ValueType) -> str:
         case Kind.DATE:
             return f"CAST(date_from_unix_date(CAST({column} AS INT)) AS STRING)"
         case Kind.TIMESTAMP:
-            return _timestamp_text(column)
+            return _timestamp_text(column, has_nanoseconds=value.scale > 0)
     return f"CAST({column} AS STRING)"
+
+
+def recast(column: str, source: ValueType, target: ValueType) -> str:
+    """A carried value as one of another type: text, a wider type, or a narrower one that holds it."""
+    if source == target:
+        return column
+    if target.kind is Kind.NUMBER and source.kind in NUMERIC:
+        return number_text(column, source)
+    if target.kind is Kind.TEXT:
+        is_inexact = source.kind in (Kind.FLOAT, Kind.NUMBER)
+        return number_text(column, source) if is_inexact else as_text(column, source)
+    if source.kind is Kind.TIMESTAMP and source.scale > target.scale:
+        return f"CAST(floor({column}) AS BIGINT)"
+    return f"try_cast({column} AS {carrier(target)})"
 
 
 def as_time(column: str, time_type: T.DataType) -> str:
@@ -153,5 +140,5 @@ def as_time(column: str, time_type: T.DataType) -> str:
         case T.TimestampType():
             return f"timestamp_micros({column})"
         case T.TimestampNTZType():
-            return f"CAST({_timestamp_text(column)} AS TIMESTAMP_NTZ)"
+            return f"CAST({_timestamp_text(column, has_nanoseconds=False)} AS TIMESTAMP_NTZ)"
     return f"CAST({column} AS {time_type.simpleString()})"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from tgfd_spark.engine.locations import for_reading
-from tgfd_spark.engine.storage import Storage, join
+from tgfd_spark.engine.storage import WritableStorage, join
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, Problem
 from tgfd_spark.formats.files import InputFile
@@ -30,61 +32,83 @@ def _up_to(files: list[str], time_column: str, until: Moment) -> list[str]:
     return [file for file, tick in ticks.items() if tick is None or tick <= last]
 
 
-def _read_table(
-    storage: Storage,
-    root: str,
-    shown: str,
-    of_edges: bool,
-    names: ColumnNames,
-    until: Moment | None,
-    options: ReadOptions,
-    times: Times,
-    work: Workspace,
-    remembered: Remembered | None,
-) -> Table:
-    stem = "edges" if of_edges else "vertices"
-    found = [stem + ending for ending in _ENDINGS if storage.exists(join(root, stem + ending))]
-    found = found or [stem + ending for ending in _RARER_ENDINGS if storage.exists(join(root, stem + ending))]
-    if not found:
-        forms = f"{stem}/t=<t>/*.parquet, {stem}.parquet, {stem}.csv or {stem}.csv.gz"
-        raise InputError(f"{shown}: the graph has no {stem}; expected {forms} (tgfd ingest takes other forms)")
-    if len(found) > 1:
-        raise InputError(f"{shown}: both {found[0]} and {found[1]} are there; keep one")
-    path, shown = join(root, found[0]), join(shown, found[0])
-    files = storage.files_under(path)
-    if found[0] not in (stem, f"{stem}.parquet"):
-        if files != [""]:
-            raise InputError(f"{shown}: expected one CSV file, not a folder")
-        return read_csv(InputFile(storage, path, shown), of_edges, names, options, times, work)
-    if any(file.startswith("_delta_log/") for file in files):
-        raise InputError(f"{shown}: this is a Delta table; load it in Python and pass it to TemporalGraph(...)")
-    files = list(filter(is_data_file, files))
-    if until is not None:
-        files = _up_to(files, names.candidates(of_edges)["t"][0], until)
-    return ParquetTable(work.runtime, storage, path, shown, files, of_edges, names, remembered)
+class GraphReader:
+    """`path` is the graph's folder, as the user gave it."""
 
+    def __init__(
+        self,
+        path: str,
+        names: ColumnNames,
+        until: Moment | None,
+        work: Workspace,
+        options: ReadOptions,
+        remembered: Remembered | None,
+    ) -> None:
+        self._storage, self._root = for_reading(work.runtime, path)
+        self._path = path
+        self._names = names
+        self._until = until
+        self._work = work
+        self._options = options
+        self._remembered = remembered
+        self._times = Times(options.date_order)
 
-def read_tables(
-    path: str,
-    names: ColumnNames,
-    until: Moment | None,
-    work: Workspace,
-    options: ReadOptions,
-    remembered: Remembered | None,
-) -> tuple[Table, Table]:
-    storage, root = for_reading(work.runtime, path)
-    if not storage.exists(root):
-        raise InputError(f"{path}: there is no such folder")
-    times = Times(options.date_order)
-    tables: list[Table] = []
-    problems: list[Problem] = []
-    for of_edges in (False, True):
-        try:
-            tables.append(_read_table(storage, root, path, of_edges, names, until, options, times, work, remembered))
-        except InputError as error:
-            problems += error.problems
-        except PermissionError as error:
-            problems.append(Problem(f"{path}: {error}"))
-    if problems:
-        raise InputError(*problems)
-    return tables[0], tables[1]
+    def tables(self) -> tuple[Table, Table]:
+        """The vertices and the edges. Raises with the problems of both."""
+        if not self._storage.exists(self._root):
+            raise InputError(f"{self._path}: there is no such folder")
+        tables: list[Table] = []
+        problems: list[Problem] = []
+        for stem in ("vertices", "edges"):
+            try:
+                tables.append(self._table(stem))
+            except InputError as error:
+                problems += error.problems
+            except PermissionError as error:
+                problems.append(Problem(f"{self._path}: {error}"))
+        if problems:
+            raise InputError(*problems)
+        return tables[0], tables[1]
+
+    def _existing(self, stem: str, endings: Iterable[str]) -> list[str]:
+        return [stem + ending for ending in endings if self._storage.exists(join(self._root, stem + ending))]
+
+    def _name_of(self, stem: str) -> str:
+        """The one file or folder that holds a table."""
+        found = self._existing(stem, _ENDINGS) or self._existing(stem, _RARER_ENDINGS)
+        if not found:
+            forms = f"{stem}/t=<t>/*.parquet, {stem}.parquet, {stem}.csv or {stem}.csv.gz"
+            raise InputError(f"{self._path}: the graph has no {stem}; expected {forms} (tgfd ingest takes other forms)")
+        if len(found) > 1:
+            raise InputError(f"{self._path}: both {found[0]} and {found[1]} are there; keep one")
+        return found[0]
+
+    def _table(self, stem: str) -> Table:
+        of_edges = stem == "edges"
+        name = self._name_of(stem)
+        path = join(self._root, name)
+        shown = join(self._path, name)
+        files = self._storage.files_under(path)
+        if name not in (stem, f"{stem}.parquet"):
+            if files != [""]:
+                raise InputError(f"{shown}: expected one CSV file, not a folder")
+            file = InputFile(self._storage, path, shown)
+            return read_csv(file, of_edges, self._names, self._options, self._times, self._work)
+        if any(file.startswith("_delta_log/") for file in files):
+            raise InputError(f"{shown}: this is a Delta table; load it in Python and pass it to TemporalGraph(...)")
+        data_files = list(filter(is_data_file, files))
+        if self._until is not None:
+            data_files = _up_to(data_files, self._names.candidates(of_edges)["t"][0], self._until)
+        table = ParquetTable(
+            self._work, self._storage, path, shown, data_files, of_edges, self._names, self._remembered
+        )
+        table.folder_times = self._folder_times(path, files, table.time_column)
+        return table
+
+    def _folder_times(self, path: str, files: list[str], time_column: str) -> set[str]:
+        """A failed export may leave a folder with nothing in it."""
+        paths = list(files)
+        if isinstance(self._storage, WritableStorage) and files != [""]:
+            paths += [f"{name}/" for name in self._storage.names_in(path)]
+        spellings = {dict(partition_of(relative)).get(time_column) for relative in paths}
+        return set(filter(None, spellings))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from tgfd_spark.engine.runtime import logger
 from tgfd_spark.errors import InputError, Problem, listed
 from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.graph.timeline import STEP, Moment, Timeline, kind_of_texts, read_moment, signed, tick_of
-from tgfd_spark.instants import MICROS_PER_DAY
+from tgfd_spark.instants import MICROS_PER_DAY, tick_text
 from tgfd_spark.planning.catalog import Catalog, Kind, TableCatalog
 
 MAX_SNAPSHOTS = 100_000
@@ -25,8 +25,13 @@ _TIME_TYPES: dict[Kind, T.DataType] = {
     Kind.TIMESTAMP: T.TimestampType(),
 }
 
+Sizes = Mapping[int, Counter[str | None]]
+"""By a snapshot's tick, a table's rows of each label."""
+
 
 class Count(NamedTuple):
+    """How many rows of a table have one `t` and one label, with or without their keys."""
+
     spelling: Spelling | None
     label: str | None
     is_keyless: bool
@@ -39,20 +44,35 @@ class Survey:
     time_type: T.DataType
     catalog: Catalog
     positions: Mapping[Table, Mapping[Spelling, int]]
+    """For each table, the position on the timeline of each `t` that is to be read."""
     problems: list[Problem]
+    warnings: list[str]
+    sizes: Mapping[str, Sizes]
+    """Of the "vertices" and the "edges"."""
+    empty_after: list[str]
+    """The times after the last snapshot that have a folder, a file or edges, but no vertex."""
+
+    @property
+    def _read_positions(self) -> set[int]:
+        read: set[int] = set()
+        for positions in self.positions.values():
+            read.update(positions.values())
+        return read
 
     @property
     def steps(self) -> list[int]:
         """The supersteps that have a snapshot to read."""
-        return sorted({position // STEP for positions in self.positions.values() for position in positions.values()})
+        return sorted({position // STEP for position in self._read_positions})
 
     def length_of(self, step: int) -> int:
         """The snapshots to read in a superstep."""
-        return len({pos for positions in self.positions.values() for pos in positions.values() if pos // STEP == step})
+        return sum(position // STEP == step for position in self._read_positions)
 
     def only(self, wanted: Collection[int]) -> Survey:
         """The same timeline, of which only some positions are read."""
-        kept = {t: {s: pos for s, pos in positions.items() if pos in wanted} for t, positions in self.positions.items()}
+        kept = {}
+        for table, positions in self.positions.items():
+            kept[table] = {spelling: position for spelling, position in positions.items() if position in wanted}
         return replace(self, positions=kept)
 
     def bits(self, table: Table, step: int) -> dict[Spelling, int]:
@@ -65,12 +85,13 @@ def count_rows(table: Table, only: Sequence[Spelling] | None = None) -> list[Cou
     """Of the snapshots that are spelled `only`, or of all."""
     stamps = None if only is None else {spelling: index for index, spelling in enumerate(only)}
     rows = table.rows({name: name for name in ("label", *table.doubtful_keys)}, stamps)
-    keyless = F.expr(" OR ".join(f"{key} IS NULL" for key in table.doubtful_keys) or "false").alias("keyless")
-    counts = rows.groupBy("t", "label", keyless).count().collect()
+    is_keyless = F.expr(" OR ".join(f"{key} IS NULL" for key in table.doubtful_keys) or "false").alias("keyless")
+    counts = rows.groupBy("t", "label", is_keyless).count().collect()
     return [Count(t if only is None else only[t], *rest) for t, *rest in counts]
 
 
 def _tick(spelling: Spelling, stored: Kind, kind: Kind) -> int | None:
+    """A `t` of the kind `stored`, on a timeline of the kind `kind`; None if it has no place there."""
     if isinstance(spelling, str):
         return tick_of(spelling, kind)
     if (stored is Kind.INTEGER) != (kind is Kind.INTEGER):
@@ -78,69 +99,116 @@ def _tick(spelling: Spelling, stored: Kind, kind: Kind) -> int | None:
     return spelling * MICROS_PER_DAY if stored is Kind.DATE else spelling
 
 
-def _row_problems(
-    table: Table, counts: list[Count], ticks: Mapping[Spelling, int | None], kind: Kind
-) -> Iterator[Problem]:
-    if timeless := sum(count.rows for count in counts if count.spelling is None):
-        yield Problem(f"{table.where}: {timeless:,} row(s) have no {table.time_column!r}")
-    if keyless := [count for count in counts if count.is_keyless]:
-        shown = sorted(
-            {str(count.spelling) for count in keyless if isinstance(count.spelling, str) or kind is Kind.INTEGER}
-        )
-        places = f", at {table.time_column} = {listed(shown, 5)}" if shown else ""
-        keys = " or no ".join(map(repr, table.keys))
-        yield Problem(f"{table.where}: {sum(count.rows for count in keyless):,} row(s) have no {keys}{places}")
-    if unreadable := sorted(repr(str(spelling)[:40]) for spelling, tick in ticks.items() if tick is None):
-        if table.time_value.kind is Kind.TEXT:
-            cause = (
-                f"holds {listed(unreadable, 3)}; it must be all integers, or all ISO dates and times (2024-01-31T12:00)"
-            )
-        else:
-            cause = f"is {table.time_value.name} here, but {kind} among the vertices"
-        yield Problem(f"{table.where}: column {table.time_column!r} {cause}")
+class _CountedTable:
+    """A table's counts, placed in time. Those after the tick `last` are left out."""
+
+    def __init__(self, table: Table, counts: Sequence[Count], kind: Kind, last: int | None) -> None:
+        self.table = table
+        self._kind = kind
+        self.ticks: dict[Spelling, int] = {}
+        self._unreadable_times: list[Spelling] = []
+        too_late = set()
+        for spelling in {count.spelling for count in counts if count.spelling is not None}:
+            tick = _tick(spelling, table.time_value.kind, kind)
+            if tick is None:
+                self._unreadable_times.append(spelling)
+            elif last is not None and tick > last:
+                too_late.add(spelling)
+            else:
+                self.ticks[spelling] = tick
+        self._counts = [count for count in counts if count.spelling not in too_late]
+
+    def problems(self) -> Iterator[Problem]:
+        where = self.table.where
+        time_column = self.table.time_column
+        timeless = sum(count.rows for count in self._counts if count.spelling is None)
+        if timeless:
+            yield Problem(f"{where}: {timeless:,} row(s) have no {time_column!r}")
+        keyless = [count for count in self._counts if count.is_keyless]
+        if keyless:
+            spellings = [count.spelling for count in keyless]
+            legible = {str(each) for each in spellings if isinstance(each, str) or self._kind is Kind.INTEGER}
+            places = f", at {time_column} = {listed(sorted(legible), 5)}" if legible else ""
+            keys = " or no ".join(map(repr, self.table.keys))
+            yield Problem(f"{where}: {sum(count.rows for count in keyless):,} row(s) have no {keys}{places}")
+        if self._unreadable_times:
+            yield Problem(f"{where}: column {time_column!r} {self._why_times_are_unreadable()}")
+
+    def _why_times_are_unreadable(self) -> str:
+        if self.table.time_value.kind is not Kind.TEXT:
+            return f"is {self.table.time_value.name} here, but {self._kind} among the vertices"
+        shown = listed(sorted(repr(str(spelling)[:40]) for spelling in self._unreadable_times), 3)
+        return f"holds {shown}; it must be all integers, or all ISO dates and times (2024-01-31T12:00)"
+
+    def sizes(self) -> Sizes:
+        sizes: dict[int, Counter[str | None]] = defaultdict(Counter)
+        for count in self._counts:
+            if count.spelling in self.ticks:
+                sizes[self.ticks[count.spelling]][count.label] += count.rows
+        return dict(sizes)
+
+    def positions_on(self, timeline: Timeline) -> dict[Spelling, int]:
+        snapshots = set(timeline.ticks)
+        return {spelling: timeline.first_from(tick) for spelling, tick in self.ticks.items() if tick in snapshots}
+
+    def catalog(self, timeline: Timeline) -> TableCatalog:
+        sizes = self.sizes()
+        totals: Counter[str | None] = Counter()
+        for tick in timeline.ticks:
+            totals.update(sizes.get(tick, {}))
+        rows = {label: total / len(timeline) for label, total in totals.items()}
+        instants = {spelling: timeline.instants[position] for spelling, position in self.positions_on(timeline).items()}
+        return TableCatalog(self.table.columns, rows, self.table.unreadable, self.table.earlier_types(instants))
+
+
+def _empty_after(timeline: Timeline, last: int | None, vertices: _CountedTable, edges: _CountedTable) -> list[str]:
+    ticks: set[int | None] = set(edges.ticks.values())
+    ticks.update(
+        tick_of(spelling, timeline.kind) for spelling in vertices.table.folder_times | edges.table.folder_times
+    )
+    later = sorted(tick for tick in ticks if tick is not None and tick > timeline.ticks[-1])
+    return [tick_text(tick, timeline.kind) for tick in later if last is None or tick <= last]
+
+
+def _warn_of_stray_edges(edges: _CountedTable, timeline: Timeline) -> None:
+    snapshots = set(timeline.ticks)
+    stray = sum(labels.total() for tick, labels in edges.sizes().items() if tick not in snapshots)
+    if stray:
+        message = "%s: %s edge(s) have a t at which there are no vertices, and match nothing"
+        logger.warning(message, edges.table.where, f"{stray:,}")
 
 
 def survey(
     vertices: Table, edges: Table, until: Moment | None, counter: Callable[[Table], list[Count]] = count_rows
 ) -> Survey:
-    counts = {table: counter(table) for table in (vertices, edges)}
+    vertex_counts = counter(vertices)
+    edge_counts = counter(edges)
+    no_snapshots = f"{vertices.where}: the graph has no snapshots" + ("" if until is None else f" up to {until}")
+    if not vertex_counts:
+        raise InputError(no_snapshots)
     kind = vertices.time_value.kind
     if kind is Kind.TEXT:
-        kind = kind_of_texts({count.spelling for count in counts[vertices] if isinstance(count.spelling, str)})
-    last = read_moment(until, kind, "until") if until is not None and counts[vertices] else None
-    ticks: dict[Table, dict[Spelling, int | None]] = {}
-    problems: list[Problem] = []
-    for table in counts:
-        spellings = {count.spelling for count in counts[table] if count.spelling is not None}
-        found = {spelling: _tick(spelling, table.time_value.kind, kind) for spelling in spellings}
-        ticks[table] = {s: tick for s, tick in found.items() if last is None or tick is None or tick <= last}
-        counts[table] = [count for count in counts[table] if count.spelling is None or count.spelling in ticks[table]]
-        problems += _row_problems(table, counts[table], ticks[table], kind) if counts[vertices] else []
-    timeline = Timeline(kind, sorted({tick for tick in ticks[vertices].values() if tick is not None}))
+        kind = kind_of_texts({count.spelling for count in vertex_counts if isinstance(count.spelling, str)})
+    last = None if until is None else read_moment(until, kind, "until")
+    counted_vertices = _CountedTable(vertices, vertex_counts, kind, last)
+    counted_edges = _CountedTable(edges, edge_counts, kind, last)
+    problems = [*counted_vertices.problems(), *counted_edges.problems()]
+    timeline = Timeline(kind, sorted(set(counted_vertices.ticks.values())))
     if not timeline:
-        none = f"{vertices.where}: the graph has no snapshots" + (f" up to {until}" if until is not None else "")
-        raise InputError(*(problems or [Problem(none)]))
+        raise InputError(*(problems or [Problem(no_snapshots)]))
     if len(timeline) > MAX_SNAPSHOTS:
         raise InputError(
             f"{vertices.where}: t has {len(timeline):,} values; a graph may have {MAX_SNAPSHOTS:,} snapshots"
         )
-    position_of = {tick: position for position, tick in enumerate(timeline.ticks)}
-    positions = {
-        table: {spelling: position_of[tick] for spelling, tick in ticks[table].items() if tick in position_of}
-        for table in ticks
-    }
-    stray = sum(count.rows for count in counts[edges] if count.spelling not in positions[edges])
-    if stray and not problems:
-        logger.warning(
-            "%s: %s edge(s) have a t at which there are no vertices, and match nothing", edges.where, f"{stray:,}"
-        )
-
-    def catalog_of(table: Table) -> TableCatalog:
-        rows: Counter[str | None] = Counter()
-        for count in counts[table]:
-            if count.spelling in positions[table]:
-                rows[count.label] += count.rows
-        return TableCatalog(table.columns, {label: total / len(timeline) for label, total in rows.items()})
-
-    catalog = Catalog(catalog_of(vertices), catalog_of(edges), kind)
-    return Survey(timeline, vertices.time_type or _TIME_TYPES[kind], catalog, positions, problems)
+    if not problems:
+        _warn_of_stray_edges(counted_edges, timeline)
+    return Survey(
+        timeline=timeline,
+        time_type=vertices.time_type or _TIME_TYPES[kind],
+        catalog=Catalog(counted_vertices.catalog(timeline), counted_edges.catalog(timeline), kind),
+        positions={vertices: counted_vertices.positions_on(timeline), edges: counted_edges.positions_on(timeline)},
+        problems=problems,
+        warnings=[*vertices.warnings, *edges.warnings],
+        sizes={"vertices": counted_vertices.sizes(), "edges": counted_edges.sizes()},
+        empty_after=_empty_after(timeline, last, counted_vertices, counted_edges),
+    )

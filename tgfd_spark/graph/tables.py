@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,12 +13,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from tgfd_spark.engine.parquet import Piece
+from tgfd_spark.engine.parquet import Piece, numbered_column
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.values import as_text, carrier, stored_type
+from tgfd_spark.engine.stored_types import MOST_NESTING, StoredType, stored_type
+from tgfd_spark.engine.values import carrier, recast
 from tgfd_spark.engine.workspace import no_rows_of, union_all
 from tgfd_spark.errors import InputError, suggest
-from tgfd_spark.planning.catalog import TEXT, Kind, ValueType
+from tgfd_spark.planning.catalog import FIXED_POINT, TEXT, TIMESTAMP, EarlierTypes, Kind, ValueType, wider_type
 
 Spelling = str | int
 """A `t` as the table stores it: text, or an instant."""
@@ -36,19 +38,24 @@ class ColumnNames:
     given: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        if unknown := [role for role in self.given if role not in _ROLES]:
+        unknown = [role for role in self.given if role not in _ROLES]
+        if unknown:
             raise InputError(*(f"columns: unknown role {role!r}{suggest(role, _ROLES)}" for role in unknown))
 
     def candidates(self, of_edges: bool) -> dict[str, list[str]]:
         """For each role, the names that may fill it, best first."""
-        names = {role: [self.given.get(role, role)] for role in (("t", "src", "dst") if of_edges else ("t", "id"))}
-        names["label"] = [self.given.get("label", "label")]
-        if of_edges:
-            names["label"] = [self.given["edge_label"]] if "edge_label" in self.given else [*names["label"], "label"]
+        roles = ("t", "src", "dst", "label") if of_edges else ("t", "id", "label")
+        names = {role: [self.given.get(role, role)] for role in roles}
+        if of_edges and "edge_label" in self.given:
+            names["label"] = [self.given["edge_label"]]
+        elif of_edges:
+            names["label"].append("label")
         return names
 
     def resolve(self, of_edges: bool, present: Collection[str], where: str) -> dict[str, str]:
-        roles, problems = {}, []
+        """For each role, the column that fills it. Case and spaces are overlooked where nothing fits exactly."""
+        roles = {}
+        problems = []
         for role, names in self.candidates(of_edges).items():
             found = [name for name in names if name in present]
             found = found or [column for column in present if column.strip().lower() == names[0].lower()]
@@ -66,20 +73,36 @@ class ColumnNames:
 
 
 class Table(ABC):
-    """`columns` has each attribute, and `id`, `src`, `dst` and `label` under those names whatever the user's are."""
+    """`stored` has the type of each column under the user's name for it, and `unreadable` why the others have none."""
 
     def __init__(
-        self, runtime: Runtime, where: str, of_edges: bool, stored: Mapping[str, ValueType], names: ColumnNames
+        self,
+        runtime: Runtime,
+        where: str,
+        of_edges: bool,
+        stored: Mapping[str, ValueType],
+        names: ColumnNames,
+        unreadable: Mapping[str, str],
     ) -> None:
-        self.runtime, self.where = runtime, where
+        roles = names.resolve(of_edges, [*stored, *unreadable], where)
+        if unreadable.keys() & roles.values():
+            raise InputError(*(unreadable[name] for name in roles.values() if name in unreadable))
+        self.runtime = runtime
+        self.where = where
         self.keys = ("src", "dst") if of_edges else ("id",)
-        roles = names.resolve(of_edges, stored, where)
         self.time_column = roles.pop("t")
         self.time_value = stored[self.time_column]
-        self._roles = roles
-        self._stored_names = {name: name for name in stored if name != self.time_column} | roles
-        self.columns = {name: stored[source] for name, source in self._stored_names.items()} | {"label": TEXT}
+        if self.time_value.kind is Kind.TIMESTAMP:
+            self.time_value = TIMESTAMP  # snapshots are told apart to the microsecond
+        self._stored_types = dict(stored)
+        self.stored_names = {name: name for name in stored if name != self.time_column} | roles
+        """The user's name for each of `columns`."""
+        self.columns = {name: stored[source] for name, source in self.stored_names.items()} | {"label": TEXT}
+        """Each attribute, and `id`, `src`, `dst` and `label` under those names whatever the user's are."""
+        self.unreadable = {name: reason for name, reason in unreadable.items() if name not in self.columns}
+        self.warnings: list[str] = []
         self.settings: dict[str, str] = {}
+        """The session settings that reading needs."""
         self.doubtful_keys: tuple[str, ...] = self.keys
         """The keys that only reading can show to be never absent."""
         self.is_empty = False
@@ -88,51 +111,61 @@ class Table(ABC):
         """Columns that are known to hold no value, so that their type is a guess."""
         self.time_type: T.DataType | None = None
         """The Spark type of `t`, if the caller chose one."""
+        self.folder_times: set[str] = set()
+        """The `t` of each folder, whether or not it holds a row."""
+        self.types_by_spelling: dict[str, list[tuple[Spelling, ValueType]]] = {}
+        """For the columns whose type drifts: its type in each file, where a folder gives that file's `t`."""
         if self.time_value.kind not in (Kind.TEXT, Kind.INTEGER, Kind.DATE, Kind.TIMESTAMP):
             message = f"column {self.time_column!r} is {self.time_value.name}, not an integer, a date or a timestamp"
             raise InputError(f"{where}: {message}")
-        if bad := [key for key in self.keys if self.columns[key].kind is Kind.FLOAT]:
-            raise InputError(
-                *(f"{where}: column {roles[key]!r} is floating point; ids are integers or text" for key in bad)
-            )
 
     @abstractmethod
     def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:
         """The stored columns `names`, of at least the rows at `spellings` (None for all)."""
 
-    def _carried(self, piece: Piece, index: int, wanted: ValueType) -> str:
+    def _carried(self, piece: Piece, index: int, stored_name: str, wanted: ValueType) -> str:
+        """SQL for one of a piece's columns, in the type `wanted`."""
         stored = piece.types[index]
-        if stored is None:
+        if stored is None or stored_name not in self._stored_types:
             return f"CAST(NULL AS {carrier(wanted)})"
-        value = f"({stored.conversion.format(f'c{index}')})"
-        return as_text(value, stored.value) if wanted.kind is Kind.TEXT else f"CAST({value} AS {carrier(wanted)})"
+        value = f"({stored.carried(f'c{index}')})"
+        if wanted.kind is not Kind.TEXT:
+            return recast(value, stored.value, wanted)
+        # An id or a label must be spelled alike in all files, whatever type each has.
+        in_all_files = self._stored_types[stored_name]
+        return recast(f"({recast(value, stored.value, in_all_files)})", in_all_files, wanted)
 
     def rows(self, columns: Mapping[str, str], stamps: Mapping[Spelling, int] | None = None) -> DataFrame:
-        """`columns` maps a result's name to one of `self.columns`. The result also has `t`.
+        """Out: `t`, and for each key of `columns` the one of `self.columns` that it maps to.
 
         With `stamps`, only the rows at those spellings are read, and `t` is each one's stamp.
         """
         types = [self.time_value, *(self.columns[name] for name in columns.values())]
-        stored = [self.time_column, *(self._stored_names[name] for name in columns.values())]
-        stamped, unstamped = [], []
-        for piece in self._pieces(stored, stamps):
-            time, *values = (self._carried(piece, index, wanted) for index, wanted in enumerate(types))
-            values = [f"{value} AS {name}" for value, name in zip(values, columns, strict=True)]
+        stored_names = [self.time_column, *(self.stored_names[name] for name in columns.values())]
+        finished = []
+        to_stamp = []
+        for piece in self._pieces(stored_names, stamps):
+            time, *values = (
+                self._carried(piece, index, stored_names[index], types[index]) for index in range(len(types))
+            )
+            named_values = [f"{value} AS {name}" for value, name in zip(values, columns, strict=True)]
             spelling = piece.constants.get(self.time_column)
-            if stamps is not None and spelling is not None:
-                stamped.append(piece.frame.selectExpr(f"CAST('{stamps[spelling]}' AS BIGINT) AS t", *values))
+            if stamps is None:
+                finished.append(piece.frame.selectExpr(f"{time} AS t", *named_values))
+            elif spelling is None:
+                to_stamp.append(piece.frame.selectExpr(f"{time} AS t", *named_values))
             else:
-                unstamped.append(piece.frame.selectExpr(f"{time} AS t", *values))
-        if stamps is None:
-            stamped = unstamped
-        elif unstamped and stamps:
+                finished.append(piece.frame.selectExpr(f"CAST('{stamps[spelling]}' AS BIGINT) AS t", *named_values))
+        if to_stamp and stamps:
             lookup = self.runtime.lookup(spelling=list(stamps), stamp=list(stamps.values()))
-            wanted_rows = union_all(unstamped).where(F.col("t").between(min(stamps), max(stamps)))
-            stamped.append(wanted_rows.join(lookup, F.expr("t = spelling"), "inner").selectExpr("stamp AS t", *columns))
-        if stamped:
-            return union_all(stamped)
-        carriers = [carrier(types[0]) if stamps is None else "BIGINT", *map(carrier, types[1:])]
-        return no_rows_of(self.runtime.spark, dict(zip(["t", *columns], carriers, strict=True)))
+            in_range = union_all(to_stamp).where(F.col("t").between(min(stamps), max(stamps)))
+            finished.append(in_range.join(lookup, F.expr("t = spelling"), "inner").selectExpr("stamp AS t", *columns))
+        if finished:
+            return union_all(finished)
+        carriers = dict(zip(["t", *columns], map(carrier, types), strict=True))
+        if stamps is not None:
+            carriers["t"] = "BIGINT"
+        return no_rows_of(self.runtime.spark, carriers)
 
     def signatures(self) -> dict[Spelling | None, str]:
         """For each `t`, a text that changes when its rows do."""
@@ -143,11 +176,50 @@ class Table(ABC):
         sums = hashes.groupBy("t").agg(F.count("*"), F.expr("sum(h & 2147483647)"), F.expr("sum(shiftright(h, 33))"))
         return {row[0]: signature_of(self.keys, *row) for row in sums.collect()}
 
+    def earlier_types(self, instants: Mapping[Spelling, int]) -> dict[str, EarlierTypes]:
+        """For each column that has widened, the earlier types in which its values are written differently."""
+        found = {}
+        for name, sightings in self.types_by_spelling.items():
+            if name not in self.columns:
+                continue
+            dated = [(instants[spelling], type_) for spelling, type_ in sightings if spelling in instants]
+            found[name] = _narrower_types(sorted(dated, key=lambda pair: pair[0]), self.columns[name])
+        return found
+
     def assume(self, name: str, type_: ValueType, had_values: bool) -> None:
-        """Gives a column in which no row has a value the type that it had elsewhere."""
+        """Takes in the type that a column had in snapshots that are gone. It must widen to meet the present one."""
+        if name in self.columns and name not in self.valueless:
+            if had_values:
+                self.columns = self.columns | {name: wider_type(type_, self.columns[name]) or self.columns[name]}
+                sightings = self.types_by_spelling.get(name, [])
+                widened = [(spelling, wider_type(type_, own) or own) for spelling, own in sightings]
+                self.types_by_spelling = self.types_by_spelling | {name: widened}
+            return
         self.columns = self.columns | {name: type_}
-        self._stored_names = {name: name} | self._stored_names
+        self.stored_names = {name: name} | self.stored_names
+        self._stored_types = {other: own for other, own in self._stored_types.items() if other != name}
         self.valueless = self.valueless - {name} if had_values else self.valueless | {name}
+
+    def refuse(self, name: str, reason: str) -> None:
+        """Makes a column unreadable."""
+        self.columns = {other: type_ for other, type_ in self.columns.items() if other != name}
+        self.unreadable = self.unreadable | {name: reason}
+
+
+def _is_written_differently(narrow: ValueType, wide: ValueType) -> bool:
+    return narrow.kind in FIXED_POINT and (wide.kind not in FIXED_POINT or narrow.scale != wide.scale)
+
+
+def _narrower_types(dated: Sequence[tuple[int, ValueType]], final: ValueType) -> EarlierTypes:
+    """From each file's instant and type, oldest first."""
+    narrower = []
+    so_far: ValueType | None = None
+    for instant, type_ in dated:
+        widened = type_ if so_far is None else wider_type(so_far, type_)
+        if so_far is not None and widened != so_far and _is_written_differently(so_far, final):
+            narrower.append((instant - 1, so_far))
+        so_far = widened
+    return tuple(narrower)
 
 
 class FrameTable(Table):
@@ -156,19 +228,35 @@ class FrameTable(Table):
     def __init__(
         self, frame: DataFrame, where: str, of_edges: bool, names: ColumnNames, column_names: Sequence[str] = ()
     ) -> None:
-        fields = frame.schema.fields
-        self._names = list(column_names or (field.name for field in fields))
-        if repeated := sorted({name for name in self._names if self._names.count(name) > 1}):
-            raise InputError(*(f"{where}: two columns are named {name!r}" for name in repeated))
-        # By position from here on, because Spark would take `Name` and `name` for one column.
-        self._frame = frame.toDF(*(f"stored{index}" for index in range(len(fields))))
-        self._types = [stored_type(field.dataType) for field in fields]
-        stored = {name: type_.value for name, type_ in zip(self._names, self._types, strict=True)}
-        super().__init__(Runtime(frame.sparkSession), where, of_edges, stored, names)
+        self._fields = frame.schema.fields
+        self.names = list(column_names or (field.name for field in self._fields))
+        self.frame = frame.toDF(*(f"stored{index}" for index in range(len(self._fields))))
+        """Its columns go by position, because Spark would take `Name` and `name` for one column."""
+        self._types = [stored_type(field.dataType) for field in self._fields]
+        stored = {}
+        unreadable = {}
+        uses = Counter(self.names)
+        for name, type_ in zip(self.names, self._types, strict=True):
+            if uses[name] > 1:
+                unreadable[name] = f"{where}: two columns are named {name!r}"
+            elif type_.nesting > MOST_NESTING:
+                unreadable[name] = (
+                    f"{where}: column {name!r} is nested {type_.nesting} deep; the limit is {MOST_NESTING}"
+                )
+            else:
+                stored[name] = type_.value
+        super().__init__(Runtime(frame.sparkSession), where, of_edges, stored, names, unreadable)
         if self.time_value.kind is not Kind.TEXT:
-            self.time_type = fields[self._names.index(self.time_column)].dataType
+            self.time_type = self._fields[self.names.index(self.time_column)].dataType
 
     def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:
-        indexes = [self._names.index(name) if name in self._names else None for name in names]
-        columns = (f"stored{source} AS c{index}" for index, source in enumerate(indexes) if source is not None)
-        yield Piece(self._frame.selectExpr(*columns), [None if i is None else self._types[i] for i in indexes], {})
+        columns = []
+        types: list[StoredType | None] = []
+        for index, name in enumerate(names):
+            if name not in self.names:
+                types.append(None)
+                continue
+            source = self.names.index(name)
+            columns.append(numbered_column(F.col(f"stored{source}"), self._fields[source].dataType).alias(f"c{index}"))
+            types.append(self._types[source])
+        yield Piece(self.frame.select(*columns), types, {})

@@ -9,29 +9,43 @@ from contextlib import AbstractContextManager
 
 from pyspark.sql import DataFrame, SparkSession
 
+from tgfd_spark.engine.overlap import protect_graph
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
 from tgfd_spark.formats.options import ReadOptions, texts_of
 from tgfd_spark.graph.footers import Remembered
-from tgfd_spark.graph.reading import read_tables
+from tgfd_spark.graph.reading import GraphReader
 from tgfd_spark.graph.tables import ColumnNames, FrameTable, Table
 from tgfd_spark.graph.timeline import Moment
-from tgfd_spark.planning.catalog import TEXT, Kind
+from tgfd_spark.planning.catalog import EXACT_NUMBER, FIXED_POINT, INTEGER, NUMERIC, TEXT, Kind, ValueType
+
+
+def _id_type(vertices: Table, edges: Table) -> ValueType:
+    """The type in which `id`, `src` and `dst` meet. A graph without edges has only the first."""
+    types = [vertices.columns["id"]]
+    if not edges.is_empty:
+        types += [edges.columns["src"], edges.columns["dst"]]
+    if all(type_.kind is Kind.INTEGER for type_ in types):
+        return INTEGER
+    has_fractions = any(type_.scale or type_.kind not in FIXED_POINT for type_ in types)
+    if has_fractions and all(type_.kind in NUMERIC for type_ in types):
+        return EXACT_NUMBER  # so that the id 10 meets the end 10.0
+    return TEXT
 
 
 class Source:
-    """A graph's tables as the engine uses them."""
+    """A graph's tables as the engine uses them. `path` is the folder that they were read from, if any."""
 
-    def __init__(self, vertices: Table, edges: Table, until: Moment | None) -> None:
-        self.vertices, self.edges, self.until = vertices, edges, until
+    def __init__(self, vertices: Table, edges: Table, until: Moment | None, path: str | None = None) -> None:
+        self.vertices = vertices
+        self.edges = edges
+        self.until = until
+        self.path = path
         self.runtime = vertices.runtime
-        keys = [(table, key) for table in (vertices, edges) for key in table.keys]
-        if any(table.columns[key].kind is not Kind.INTEGER for table, key in keys):
-            is_integer = vertices.columns["id"].kind is Kind.INTEGER
-            for table, key in keys:
-                # Text ends meet integer ids as text; a graph without edges has no say.
-                table.columns[key] = vertices.columns["id"] if is_integer and edges.is_empty else TEXT
+        id_type = _id_type(vertices, edges)
+        for table in (vertices, edges):
+            table.columns = table.columns | dict.fromkeys(table.keys, id_type)
 
     @classmethod
     def read(
@@ -44,12 +58,13 @@ class Source:
         remembered: Remembered | None = None,
     ) -> Source:
         with work.runtime.working():
-            names = ColumnNames(columns or {})
-            return cls(*read_tables(path, names, until, work, options or ReadOptions(), remembered), until)
+            reader = GraphReader(path, ColumnNames(columns or {}), until, work, options or ReadOptions(), remembered)
+            vertices, edges = reader.tables()
+            return cls(vertices, edges, until, path)
 
     def copy(self) -> Source:
         """One whose tables can be given more columns."""
-        return Source(copy.copy(self.vertices), copy.copy(self.edges), self.until)
+        return Source(copy.copy(self.vertices), copy.copy(self.edges), self.until, self.path)
 
     def working(self) -> AbstractContextManager[None]:
         return self.runtime.working(self.vertices.settings | self.edges.settings)
@@ -74,8 +89,9 @@ class TemporalGraph:
             raise InputError("vertices and edges must be Spark DataFrames; TemporalGraph.read takes a path")
         names = ColumnNames(columns or {})
         with Runtime(vertices.sparkSession).working():
-            tables = FrameTable(vertices, "vertices", False, names), FrameTable(edges, "edges", True, names)
-        self._source = Source(*tables, until)
+            vertex_table = FrameTable(vertices, "vertices", of_edges=False, names=names)
+            edge_table = FrameTable(edges, "edges", of_edges=True, names=names)
+        self._source = Source(vertex_table, edge_table, until)
 
     @classmethod
     def read(
@@ -99,13 +115,15 @@ class TemporalGraph:
         options = ReadOptions(encoding, date_order, bad_rows, texts_of(absent), texts_of(decimal_comma))
         runtime = Runtime(spark)
         with runtime.working():
+            protect_graph(runtime, os.fspath(path))
             work = Workspace.open(runtime, work_dir)
         graph = cls.__new__(cls)
         graph._source = Source.read(os.fspath(path), columns, until, work, options)
         return graph
 
     def __repr__(self) -> str:
-        vertices, edges = (", ".join(table.columns) for table in (self._source.vertices, self._source.edges))
+        vertices = ", ".join(self._source.vertices.columns)
+        edges = ", ".join(self._source.edges.columns)
         return f"TemporalGraph(vertices: {vertices}; edges: {edges})"
 
 

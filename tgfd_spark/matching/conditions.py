@@ -14,14 +14,11 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.engine.values import carrier
 from tgfd_spark.instants import MICROS_PER_DAY
-from tgfd_spark.matching.numbers import Comparison, Number
-from tgfd_spark.planning.catalog import NUMERIC, Kind, ValueType
+from tgfd_spark.matching.numbers import Number, sortable_integer
+from tgfd_spark.planning.catalog import FIXED_POINT, NUMERIC, TEMPORAL, EarlierTypes, Kind, ValueType, wider_type
 from tgfd_spark.planning.constants import TypedConstant, as_number, read_constant
 from tgfd_spark.rules.literals import Condition, Constant, Has, OneOf, Term
-
-_OPERATORS: dict[str, Comparison] = {
-    "=": operator.eq, "!=": operator.ne, "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
-}  # fmt: skip
+from tgfd_spark.rules.operators import OPERATORS, Operator
 
 
 @dataclass(frozen=True)
@@ -30,6 +27,7 @@ class Operand:
 
     name: str
     type: ValueType
+    earlier_types: EarlierTypes = ()
 
     @property
     def column(self) -> Column:
@@ -39,13 +37,46 @@ class Operand:
     def number(self) -> Number:
         return Number.of(self.column, self.type)
 
-    def beside(self, other: Operand) -> Column:
-        """A date meets a timestamp as its midnight."""
-        is_date_among_timestamps = (self.type.kind, other.type.kind) == (Kind.DATE, Kind.TIMESTAMP)
-        return self.column * MICROS_PER_DAY if is_date_among_timestamps else self.column
+    @property
+    def is_nan(self) -> Column:
+        """Null for an absent value."""
+        if self.type.kind is Kind.FLOAT:
+            return F.when(self.column.isNotNull(), F.isnan(self.column))
+        return self.column == "NaN" if self.type.is_floating else F.lit(False)
+
+    @property
+    def sort_keys(self) -> list[Column]:
+        """Columns that put its values in an order which no widening changes, and that differ where they do."""
+        if self.type.kind is Kind.NUMBER:
+            return [self.is_nan, self.number.rounded, sortable_integer(self.column), self.column]
+        if self.type.kind is Kind.FLOAT:
+            # Sail's min and max pass over NaN, so it gets a key of its own.
+            return [self.is_nan, self.column]
+        return [self.column]
+
+
+def in_one_type(left: Operand, right: Operand) -> tuple[Column, Column] | None:
+    """Both values, where the engine's own `=` and `<` are exact for them; None where they meet as `Number`s."""
+    kinds = {left.type.kind, right.type.kind}
+    if kinds == TEMPORAL:
+        return _at_midnight(left, right.type), _at_midnight(right, left.type)
+    if len(kinds) == 1 and carrier(left.type) == carrier(right.type):
+        return left.column, right.column
+    both = wider_type(left.type, right.type)
+    if both is not None and both.kind in (Kind.DECIMAL, Kind.TIMESTAMP):
+        return left.column.cast(carrier(both)), right.column.cast(carrier(both))
+    return None
+
+
+def _at_midnight(operand: Operand, other: ValueType) -> Column:
+    """A date meets a timestamp as its midnight."""
+    if operand.type.kind is Kind.DATE:
+        return (operand.column * MICROS_PER_DAY).cast(carrier(other))
+    return operand.column
 
 
 def _balanced(combine: Callable[[Column, Column], Column], columns: list[Column]) -> Column:
+    """As a balanced tree: Connect cannot send a deeply nested expression."""
     if len(columns) == 1:
         return columns[0]
     middle = len(columns) // 2
@@ -60,67 +91,92 @@ def any_of(columns: Iterable[Column]) -> Column:
     return _balanced(operator.or_, list(columns) or [F.lit(False)])
 
 
+def _is_fixed_point(value: ValueType) -> bool:
+    """A timestamp counts microseconds, and a constant for it may have nanoseconds after the point."""
+    return value.kind in FIXED_POINT or value.kind is Kind.TIMESTAMP
+
+
 def _fixed_point(value: ValueType, units: int) -> Column | None:
     """A count of the type's smallest unit, as a value of that type; None if it has none so large."""
-    if value.kind is Kind.INTEGER:
+    if not value.precision:
         return F.lit(units) if -(2**63) <= units < 2**63 else None
-    return (
-        F.lit(f"{Decimal(f'{units}e-{value.scale}'):f}").cast(carrier(value))
-        if abs(units) < 10**value.precision
-        else None
-    )
+    if abs(units) >= 10**value.precision:
+        return None
+    return F.lit(f"{Decimal(f'{units}e-{value.scale}'):f}").cast(carrier(value))
 
 
-def _with_exact_constant(operand: Operand, symbol: str, constant: Decimal) -> Column:
+def _with_exact_constant(operand: Operand, comparison: Operator, constant: Decimal) -> Column:
     """Rounds the constant down to the column's scale here, so that the engine rounds nothing."""
     scaled = Fraction(constant) * 10**operand.type.scale
     floor = _fixed_point(operand.type, math.floor(scaled))
     if floor is not None and scaled.denominator == 1:
-        return _OPERATORS[symbol](operand.column, floor)
-    # No value of the column equals the constant.
-    if symbol in ("=", "!="):
-        return operand.column.isNotNull() & F.lit(symbol == "!=")
-    is_below = operand.column <= floor if floor is not None else F.when(operand.column.isNotNull(), constant > 0)
-    return is_below if symbol in ("<", "<=") else ~is_below
+        holds: Column = comparison.holds(operand.column, floor)
+        return holds
+    # No value of the column equals the constant: each is below it or above it.
+    if floor is None:
+        is_below = F.when(operand.column.isNotNull(), constant > 0)
+    else:
+        is_below = operand.column <= floor
+    holds_below: bool = comparison.holds(0, 1)
+    holds_above: bool = comparison.holds(1, 0)
+    return (is_below & holds_below) | (~is_below & holds_above)
 
 
-def _with_constant(operand: Operand, symbol: str, constant: TypedConstant | None) -> Column:
-    holds = _OPERATORS[symbol]
+def _with_constant(operand: Operand, comparison: Operator, constant: TypedConstant | None) -> Column:
     if isinstance(constant, Decimal):
-        if operand.type.kind in (Kind.INTEGER, Kind.DECIMAL):
-            return _with_exact_constant(operand, symbol, constant)
-        return operand.number.compare(holds, Number.of_constant(constant))
-    as_stored = holds(operand.column, F.lit(constant))
-    if isinstance(constant, str) and symbol not in ("=", "!=") and (quoted := as_number(constant)) is not None:
-        return F.coalesce(operand.number.compare(holds, Number.of_constant(quoted)), as_stored)
-    return as_stored
+        if _is_fixed_point(operand.type):
+            return _with_exact_constant(operand, comparison, constant)
+        return operand.number.compare(comparison.holds, Number.of_constant(constant))
+    as_stored: Column = comparison.holds(operand.column, F.lit(constant))
+    quoted_number = as_number(constant) if isinstance(constant, str) and comparison.is_order else None
+    if quoted_number is None:
+        return as_stored
+    return F.coalesce(operand.number.compare(comparison.holds, Number.of_constant(quoted_number)), as_stored)
+
+
+_InList = tuple[Column, list[Column]]
+
+
+def _fixed_point_list(operand: Operand, numbers: list[Decimal]) -> _InList:
+    """Without the numbers that the column cannot hold."""
+    scaled = (Fraction(number) * 10**operand.type.scale for number in numbers)
+    values = (_fixed_point(operand.type, int(units)) for units in scaled if units.denominator == 1)
+    return operand.column, [value for value in values if value is not None]
+
+
+def _number_lists(own: Number, numbers: list[Decimal]) -> list[_InList]:
+    """Huge whole numbers are compared by their digits, where the column has digits too. All else is rounded."""
+    constants = [Number.of_constant(number) for number in numbers]
+    if own.whole is None:
+        return [(own.rounded, [constant.rounded for constant in constants])]
+    return [
+        (own.whole, [constant.whole for constant in constants if constant.whole is not None]),
+        (F.when(own.whole.isNull(), own.rounded), [each.rounded for each in constants if each.whole is not None]),
+        (own.rounded, [constant.rounded for constant in constants if constant.whole is None]),
+    ]
 
 
 def _one_of(operand: Operand, constants: list[TypedConstant | None]) -> Column:
     """As few `IN` lists as are exact: a long list is then one hash lookup."""
     numbers = [constant for constant in constants if isinstance(constant, Decimal)]
     lists = [(operand.column, [F.lit(constant) for constant in constants if not isinstance(constant, Decimal)])]
-    if operand.type.kind in (Kind.INTEGER, Kind.DECIMAL):
-        scaled = (Fraction(number) * 10**operand.type.scale for number in numbers)
-        values = (_fixed_point(operand.type, int(units)) for units in scaled if units.denominator == 1)
-        lists.append((operand.column, [value for value in values if value is not None]))
+    if _is_fixed_point(operand.type):
+        lists.append(_fixed_point_list(operand, numbers))
     elif numbers:
-        own, theirs = operand.number, [Number.of_constant(number) for number in numbers]
-        if own.whole is not None and (wholes := [number.whole for number in theirs if number.whole is not None]):
-            lists.append((own.whole, wholes))
-            lists.append((F.when(own.whole.isNull(), own.rounded), [number.rounded for number in theirs]))
-            theirs = [number for number in theirs if number.whole is None]
-        lists.append((own.rounded, [number.rounded for number in theirs]))
+        lists += _number_lists(operand.number, numbers)
     return any_of(column.isin(values) for column, values in lists if values)
 
 
-def _with_column(left: Operand, symbol: str, right: Operand) -> Column:
-    holds, kinds = _OPERATORS[symbol], {left.type.kind, right.type.kind}
-    if kinds == {Kind.TEXT} and symbol not in ("=", "!="):
-        return F.coalesce(left.number.compare(holds, right.number), holds(left.column, right.column))
-    if Kind.FLOAT in kinds or (kinds & NUMERIC and carrier(left.type) != carrier(right.type)):
-        return left.number.compare(holds, right.number)
-    return holds(left.beside(right), right.beside(left))
+def _with_column(left: Operand, comparison: Operator, right: Operand) -> Column:
+    kinds = {left.type.kind, right.type.kind}
+    columns = in_one_type(left, right)
+    # A NaN fails every comparison, though the engines take it for equal to itself and for the greatest number.
+    if columns is None or kinds & (NUMERIC - FIXED_POINT):
+        return left.number.compare(comparison.holds, right.number)
+    as_stored: Column = comparison.holds(*columns)
+    if kinds == {Kind.TEXT} and comparison.is_order:
+        return F.coalesce(left.number.compare(comparison.holds, right.number), as_stored)
+    return as_stored
 
 
 def condition_column(condition: Condition, operands: Mapping[Term, Operand]) -> Column:
@@ -130,6 +186,7 @@ def condition_column(condition: Condition, operands: Mapping[Term, Operand]) -> 
         return operand.column.isNotNull()
     if isinstance(condition, OneOf):
         return _one_of(operand, [read_constant(constant, operand.type) for constant in condition.constants])
+    comparison = OPERATORS[condition.operator]
     if isinstance(condition.right, Constant):
-        return _with_constant(operand, condition.operator, read_constant(condition.right, operand.type))
-    return _with_column(operand, condition.operator, operands[condition.right])
+        return _with_constant(operand, comparison, read_constant(condition.right, operand.type))
+    return _with_column(operand, comparison, operands[condition.right])

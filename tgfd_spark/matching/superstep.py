@@ -43,7 +43,9 @@ class Layout:
             if term.attribute == "id" and term.variable in ids:
                 operands[term] = ids[term.variable]
             else:
-                operands[term] = Operand(f"value{index}", catalog.type_of(term, plan.pattern))
+                operands[term] = Operand(
+                    f"value{index}", catalog.type_of(term, plan.pattern), catalog.earlier_types_of(term, plan.pattern)
+                )
         return cls(ids, operands)
 
     @property
