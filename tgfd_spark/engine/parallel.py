@@ -1,4 +1,4 @@
-"""Runs tasks that query one session on a few threads, and stops them all on Ctrl-C or when one fails."""
+"""Runs tasks that query one session on a few threads, and stops them on Ctrl-C."""
 
 from __future__ import annotations
 
@@ -39,15 +39,18 @@ def map_in_threads(
     pool = ThreadPoolExecutor(threads)
     futures: list[Future[_Answer]] = []
     try:
-        for item in items:
-            futures.append(pool.submit(tagged_task, item))
-        return [future.result() for future in futures]
-    except BaseException as error:
+        try:
+            for item in items:
+                futures.append(pool.submit(tagged_task, item))
+            return [future.result() for future in futures]
+        except Exception:
+            pool.shutdown(cancel_futures=True)  # waits, because the caller deletes the running tasks' files next
+            raise
+    except KeyboardInterrupt:
         pool.shutdown(wait=False, cancel_futures=True)
         canceller = threading.Thread(target=_cancel_until_done, args=(spark, tag, futures), daemon=True)
         canceller.start()
-        # The caller deletes the tasks' files next, so it waits for them. But Ctrl-C must not wait long.
-        canceller.join(_WAIT_FOR_TASKS_SECONDS if isinstance(error, KeyboardInterrupt) else None)
+        canceller.join(_WAIT_FOR_TASKS_SECONDS)
         raise
     finally:
         pool.shutdown(wait=False)
