@@ -1,6 +1,6 @@
 """The `tgfd` command: arguments in, text and an exit status out.
 
-Read `invocation.py` first. `arguments.py` lists the commands.
+Read `invocation.py` first. `commands/` has a file for each command, and `arguments.py` lists them.
 """
 
 from __future__ import annotations

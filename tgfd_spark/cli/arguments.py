@@ -1,15 +1,44 @@
-"""The command line's grammar."""
+"""The argument parser, with every command."""
 
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
 from importlib.metadata import PackageNotFoundError, version
 
-from tgfd_spark.cli import checking, cleaning, discovery, generate, ingestion, reasoning
+from tgfd_spark.cli.commands import (
+    check,
+    cover,
+    demo,
+    discover,
+    explain,
+    generate,
+    implies,
+    import_,
+    ingest,
+    inspect,
+    lint,
+    pairs,
+    repair,
+    suspects,
+)
 from tgfd_spark.cli.options import add_printing
-from tgfd_spark.cli.terminal import Reply
 
+_COMMANDS = {
+    "demo": demo,
+    "check": check,
+    "explain": explain,
+    "pairs": pairs,
+    "ingest": ingest,
+    "inspect": inspect,
+    "lint": lint,
+    "implies": implies,
+    "cover": cover,
+    "import": import_,
+    "suspects": suspects,
+    "repair": repair,
+    "discover": discover,
+    "generate": generate,
+}
 _EXIT_STATUS = "exit status: 0 nothing failed, 1 a rule failed, 2 bad usage, rules or input, 3 the engine failed"
 
 
@@ -29,19 +58,11 @@ def parser() -> argparse.ArgumentParser:
     )
     root.add_argument("--version", action="version", version=f"tgfd-spark {_version()}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
-
-    def add(
-        name: str,
-        does: str,
-        run: Callable[[argparse.Namespace], Reply],
-        *groups: Callable[[argparse.ArgumentParser], None],
-    ) -> argparse.ArgumentParser:
-        command = commands.add_parser(name, help=does, description=does, epilog=_EXIT_STATUS, allow_abbrev=False)
-        for add_group in (*groups, add_printing):
-            add_group(command)
-        command.set_defaults(run=run)
-        return command
-
-    for module in (checking, ingestion, reasoning, cleaning, discovery, generate):
-        module.add_commands(add)
+    for name, module in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=module.HELP, description=module.HELP, epilog=_EXIT_STATUS, allow_abbrev=False
+        )
+        module.add_options(command)
+        add_printing(command)
+        command.set_defaults(run=module.run)
     return root

@@ -1,57 +1,54 @@
-"""Prints results for people."""
+"""The printing that several commands share. Users' text is never taken for markup or terminal codes."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import io
+import sys
+from collections.abc import Iterable
 
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tgfd_spark.cli.terminal import console
-from tgfd_spark.report.text import counted, visible
+from tgfd_spark.report.text import visible
 
-_COLOURS = {"failed": "bold red", "warned": "yellow", "vacuous": "magenta", "passed": "green"}
-_FIGURES = ("matches", "violating_matches", "violating_pairs")
 _NEVER_WRAP = 10_000
 
 Example = tuple[str, str]
+"""Where something is wrong, and what: ("at 2, p = a", "p.born is '1971', but '1970' at 1")."""
 
 
-def show_examples(examples: Sequence[Example]) -> None:
-    out = console()
-    for who, wrong in examples:
-        out.print(f"  {visible(who)}")
-        out.print(f"    {visible(wrong)}")
+class PlainConsole(Console):
+    def __init__(self, *, stderr: bool = False) -> None:
+        super().__init__(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=not stderr)
+
+    def on_broken_pipe(self) -> None:
+        """Rich would exit with status 1, which means that a rule failed."""
+        raise BrokenPipeError
 
 
-def show_summary(
-    summary: Mapping[str, Any], examples: Mapping[str, Sequence[Example]], folder: str, has_report: bool
-) -> None:
-    table = Table("rule", "status", box=None, pad_edge=False, header_style="bold")
-    for figure in _FIGURES:
-        table.add_column(figure.replace("_", " "), justify="right")
-    for rule in summary["rules"]:
-        figures = (f"{rule.get('judged', rule)[figure]:,}" for figure in _FIGURES)
-        table.add_row(Text(visible(rule["name"])), Text(rule["status"], style=_COLOURS[rule["status"]]), *figures)
-    out = console()
-    out.width = _NEVER_WRAP
-    out.print(table)
-    for rule in summary["rules"]:
-        name = Text(visible(rule["name"]), style="bold")
-        if "caveat" in rule:
-            out.print("\n", name, f": {rule['caveat']}", sep="")
-        if "reason" in rule:
-            out.print("\n", name, f" tested nothing: {visible(rule['reason'])}", sep="")
-        elif examples.get(rule["name"]):
-            out.print("\n", name, ", within its tolerance" * (rule["status"] == "passed"), ":", sep="")
-            show_examples(examples[rule["name"]])
-    statuses = [rule["status"] for rule in summary["rules"]]
-    counts = ", ".join(f"{statuses.count(status)} {status}" for status in _COLOURS if status in statuses)
-    judged = f"the last {summary['judged_snapshots']:,} of " if "judged_snapshots" in summary else ""
-    snapshots = f"{judged}{summary['snapshots']:,} snapshot{'s' * (summary['snapshots'] != 1)}"
-    if warnings := summary.get("warnings"):
-        snapshots += f", with {counted(len(warnings), 'warning')} (see above)"
-    out.print(f"\n{counts}, over {snapshots}. The full result is in {visible(folder)}")
-    if has_report:
-        out.print(f"To see the values over time, open {visible(folder.rstrip('/'))}/report.html")
+def show_lines(lines: Iterable[str]) -> None:
+    print("\n".join(map(visible, lines)))
+
+
+def show_table(table: Table) -> None:
+    console = PlainConsole()
+    console.width = _NEVER_WRAP
+    console.print(table)
+
+
+def show_rule_heading(name: str, rest: str) -> None:
+    """After an empty line: the rule's name in bold, and then `rest`."""
+    PlainConsole().print("\n", Text(visible(name), style="bold"), visible(rest), sep="")
+
+
+def show_examples(examples: Iterable[Example]) -> None:
+    for where, what in examples:
+        show_lines([f"  {where}", f"    {what}"])
+
+
+def show_rule_file(text: str) -> None:
+    """A rule file is UTF-8, whatever the terminal's encoding."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    print(text, end="")

@@ -8,13 +8,10 @@ import traceback
 from contextlib import suppress
 from dataclasses import dataclass
 
+from tgfd_spark.cli.reply import Status
 from tgfd_spark.cli.streams import print_to_stderr, write_stdout
 from tgfd_spark.errors import InputError, TgfdError
 from tgfd_spark.report.text import visible
-
-ANSWER_IS_NO = 1
-BAD_INPUT = 2
-ENGINE_FAILED = 3
 
 
 @dataclass(frozen=True)
@@ -32,16 +29,16 @@ class Failure:
         if isinstance(error, KeyboardInterrupt):
             return cls.of_signal(signal.SIGINT)
         if isinstance(error, InputError):
-            return cls(error.lines(), BAD_INPUT)
+            return cls(error.lines(), Status.BAD_INPUT)
         if isinstance(error, TgfdError):
-            return cls([str(error)], ENGINE_FAILED)
+            return cls([str(error)], Status.ENGINE_FAILED)
         if isinstance(error, UnicodeEncodeError) and error.encoding == "utf-8":
             # Python keeps such bytes of an argument or a file's name as lone surrogates, which no engine takes.
             excerpt = error.object[max(error.start - 60, 0) : error.end + 60]
-            return cls([f"{excerpt!r} is not UTF-8 text"], BAD_INPUT)
+            return cls([f"{excerpt!r} is not UTF-8 text"], Status.BAD_INPUT)
         if isinstance(error, OSError):
-            return cls([str(error)], ENGINE_FAILED)
-        return cls([f"{error!r:.1000}; --verbose shows where"], ENGINE_FAILED)
+            return cls([str(error)], Status.ENGINE_FAILED)
+        return cls([f"{error!r:.1000}; --verbose shows where"], Status.ENGINE_FAILED)
 
     def print_lines(self) -> None:
         for line in self.lines:

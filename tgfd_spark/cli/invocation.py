@@ -34,12 +34,12 @@ class Invocation:
                 if self._is_verbose and not isinstance(error, InputError | KeyboardInterrupt):
                     print_traceback(error)
                 self._report(failure)
-                return failure.status
+                return int(failure.status)
 
     def _run_command(self) -> int:
         # These imports take a while, so they come after the signal handlers are in place.
         from tgfd_spark.cli.arguments import parser
-        from tgfd_spark.cli.terminal import progress
+        from tgfd_spark.cli.progress import progress
 
         try:
             arguments = parser().parse_args(self._argv)
@@ -49,7 +49,7 @@ class Invocation:
         self._is_verbose = arguments.verbose
         if not has_stdout():
             raise InputError("standard output is closed; to discard it, send it to /dev/null")
-        with progress(arguments.verbose, arguments.quiet):
+        with progress(verbose=arguments.verbose, quiet=arguments.quiet):
             reply = arguments.run(arguments)
         if arguments.json:
             document = json.dumps(reply.data, indent=2)

@@ -70,6 +70,9 @@ class Storage(ABC):
     @abstractmethod
     def read(self, path: str, offset: int, length: int) -> bytes: ...
 
+    def is_file(self, path: str) -> bool:
+        return self.files_under(path) == [""]
+
     def absolute(self, path: str) -> str:
         return path
 

@@ -152,8 +152,8 @@ class OutputFolder:
         self,
         table: str,
         rows: DataFrame,
-        folders: Mapping[int, str] | None,
-        summary: Mapping[str, Any] | None,
+        folders: Mapping[int, str] | None = None,
+        summary: Mapping[str, Any] | None = None,
         report: str | None = None,
     ) -> None:
         """Replaces the folder `table`. With `folders`, which spells each position's `t`, it is partitioned by `pos`."""

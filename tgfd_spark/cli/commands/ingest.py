@@ -1,0 +1,100 @@
+"""`tgfd ingest`: users' files to a graph."""
+
+from __future__ import annotations
+
+import shlex
+from argparse import ArgumentParser, Namespace
+from collections.abc import Mapping
+from typing import Any
+
+from tgfd_spark.cli.display import show_lines
+from tgfd_spark.cli.options import GRAPH_ROLES, add_column_names, add_reading, column_names
+from tgfd_spark.cli.reply import Reply
+
+HELP = "turn dated files, periods, plain tables, change logs, RDF or DOT into a graph"
+
+_ROLES = GRAPH_ROLES | {
+    "valid_from": "the start of a period",
+    "valid_to": "the end of a period",
+    "op": "a change's kind: insert, update, replace or delete",
+}
+
+
+def add_options(command: ArgumentParser) -> None:
+    command.add_argument("sources", nargs="+", metavar="SOURCE", help="a file or a folder")
+    command.add_argument("--out", required=True, metavar="GRAPH", help="the folder to write")
+    command.add_argument(
+        "--mapping", metavar="FILE", help="says which columns of plain tables make which vertices and edges"
+    )
+    command.add_argument("--append", action="store_true", help="add the snapshots to the graph that is there")
+    command.add_argument(
+        "--replace", action="store_true", help="replace that graph; with --append, only the snapshots that are read"
+    )
+    command.add_argument("--format", metavar="NAME", help="csv, json, parquet, excel, ntriples, turtle, dot or gmark")
+    add_column_names(command, _ROLES)
+    add_reading(command)
+
+    time = command.add_argument_group("time")
+    time.add_argument(
+        "--at", metavar="T", help="the time of files without a time column; default: the date in their names"
+    )
+    time.add_argument(
+        "--every", metavar="SPAN", help="sample periods, or group events, by day, '6 hours', month, 10, ..."
+    )
+    time.add_argument("--since", metavar="T", help="the first snapshot to write")
+    time.add_argument("--until", metavar="T", help="write no snapshot after T")
+    time.add_argument("--inclusive-end", action="store_true", help="a period still holds at its valid_to")
+
+    rdf = command.add_argument_group("RDF and gMark")
+    rdf.add_argument("--attributes", metavar="A,B", default="", help="keep only these attributes")
+    rdf.add_argument(
+        "--authors-names", action="store_true", help="short ids and lower case, as in the paper's authors' files"
+    )
+
+
+def run(arguments: Namespace) -> Reply:
+    from tgfd_spark.ingestion.api import ingest
+
+    counts = ingest(
+        arguments.sources,
+        arguments.out,
+        mapping=arguments.mapping,
+        append=arguments.append,
+        replace=arguments.replace,
+        at=arguments.at,
+        every=arguments.every,
+        since=arguments.since,
+        until=arguments.until,
+        inclusive_end=arguments.inclusive_end,
+        columns=column_names(arguments, _ROLES),
+        format=arguments.format,
+        attributes=arguments.attributes.replace(",", " ").split(),
+        authors_names=arguments.authors_names,
+        encoding=arguments.encoding,
+        date_order=arguments.date_order,
+        bad_rows=arguments.bad_rows,
+        absent=arguments.absent,
+        decimal_comma=arguments.decimal_comma,
+    )
+    return Reply(counts, lambda: _show(counts, arguments))
+
+
+def _snapshots(counts: Mapping[str, Any]) -> str:
+    """For example '3 snapshot(s) (2021 to 2023)'."""
+    text = f"{counts['snapshots']:,} snapshot(s)"
+    if not counts["first"]:
+        return text
+    if counts["first"] == counts["last"]:
+        return f"{text} ({counts['first']})"
+    return f"{text} ({counts['first']} to {counts['last']})"
+
+
+def _show(counts: Mapping[str, Any], arguments: Namespace) -> None:
+    verb = "Appended" if arguments.append else "Wrote"
+    rows = f"{counts['vertices']:,} vertex row(s) and {counts['edges']:,} edge row(s)"
+    lines = [f"{verb} {_snapshots(counts)}, with {rows}, to {arguments.out}"]
+    if counts["bad_rows"]:
+        lines.append(f"{counts['bad_rows']:,} row(s) were bad; the warnings say where.")
+    if counts["first"] and not arguments.append:
+        lines.append("To see what is in it: " + shlex.join(["tgfd", "inspect", arguments.out]))
+    show_lines(lines)
