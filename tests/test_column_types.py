@@ -113,7 +113,9 @@ def test_equal_values_in_types_that_widen(spark, tmp_path):
 
 
 def test_values_that_differ_in_their_last_digit(embedded, tmp_path):
-    write_graph(tmp_path, *({name: case[side] for name, case in DIFFERENT.items()} for side in (0, 1)))
+    first = {name: case[0] for name, case in DIFFERENT.items()}
+    second = {name: case[1] for name, case in DIFFERENT.items()}
+    write_graph(tmp_path, first, second)
     result = check(embedded, tmp_path, *(steady(name, name=name) for name in DIFFERENT))
     assert {rule["name"]: rule["violating_pairs"] for rule in result.summary["rules"]} == dict.fromkeys(DIFFERENT, 1)
 

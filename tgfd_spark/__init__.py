@@ -15,7 +15,9 @@ if TYPE_CHECKING:
     from tgfd_spark.graph.temporal_graph import TemporalGraph
     from tgfd_spark.importing.api import import_rules
     from tgfd_spark.ingestion.api import ingest, inspect
-    from tgfd_spark.reasoning.api import cover, implies, lint
+    from tgfd_spark.reasoning.cover import cover
+    from tgfd_spark.reasoning.implication import implies
+    from tgfd_spark.reasoning.lint import lint
     from tgfd_spark.results.public_result import Result
     from tgfd_spark.rules.loading import load_rules
     from tgfd_spark.rules.printing import dump_rules
@@ -52,15 +54,15 @@ _LOADED_LATE = {
     "Rule": "rules.rule",
     "TemporalGraph": "graph.temporal_graph",
     "check": "api",
-    "cover": "reasoning.api",
+    "cover": "reasoning.cover",
     "discover": "discovery.api",
     "dump_rules": "rules.printing",
     "explain": "api",
-    "implies": "reasoning.api",
+    "implies": "reasoning.implication",
     "import_rules": "importing.api",
     "ingest": "ingestion.api",
     "inspect": "ingestion.api",
-    "lint": "reasoning.api",
+    "lint": "reasoning.lint",
     "load_rules": "rules.loading",
     "pairs": "api",
     "repair": "cleaning.api",

@@ -28,8 +28,10 @@ class Clock:
     """
 
     def __init__(self, runtime: Runtime, timeline: Timeline, first_judged: int, first_checked: int = 0) -> None:
-        self._runtime, self.timeline = runtime, timeline
-        self.first_judged, self.first_checked = first_judged, first_checked
+        self._runtime = runtime
+        self.timeline = timeline
+        self.first_judged = first_judged
+        self.first_checked = first_checked
 
     def reach(self, window: Window) -> list[range]:
         """For each snapshot that is checked, the positions at or before it that are in reach."""

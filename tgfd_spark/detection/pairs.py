@@ -24,7 +24,8 @@ def violating_pairs(findings: Findings, rule: Dependency, clock: Clock, limit: i
     both = [*names, "pos", *(f"other_{name}" for name in (*names, "pos"))]
     if findings.evidence is None or rule.within is None:
         return limited(findings.with_partners(findings.rows)).select(*both)
-    evidence, reach = findings.evidence, clock.timeline.reach(rule.within)
+    evidence = findings.evidence
+    reach = clock.timeline.reach(rule.within)
     far_cells = evidence.cells.of_classes.selectExpr(*as_other(["g", "y", "side", "pos"]))
     in_reach = "other_pos BETWEEN first_reached AND last_reached"
     # Within one snapshot, both cells of a pair find each other.

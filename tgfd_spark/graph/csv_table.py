@@ -27,7 +27,7 @@ def read_csv(
     file: InputFile, of_edges: bool, names: ColumnNames, options: ReadOptions, times: Times, work: Workspace
 ) -> FrameTable:
     bad = BadRows(options.bad_rows)
-    wanted = [name for candidates in names.candidates(of_edges).values() for name in candidates]
+    wanted = list(itertools.chain.from_iterable(names.candidates(of_edges).values()))
     batches = read_table(file, "csv", wanted, options, bad)
     first = next(batches)
     header = first.table.column_names
@@ -48,7 +48,8 @@ def read_csv(
     kind = Kind(times.kind)
     if any(tick_of(spelling, kind) is None for spelling in spellings):
         # The engine is handed ISO text only.
-        typed, time = sorted(spellings), positions[roles["t"]]
+        typed = sorted(spellings)
+        time = positions[roles["t"]]
         iso = work.runtime.lookup(typed=typed, iso=[tick_text(times.tick(text), kind) for text in typed])
         frame = frame.join(iso, frame[time] == iso["typed"], "inner")
         frame = frame.selectExpr(*(f"iso AS {time}" if column == time else column for column in positions.values()))

@@ -1,9 +1,15 @@
-"""Folds a superstep: each distinct row once, with a bit for every snapshot that holds it."""
+"""Folds a superstep: each distinct row once, with a bit for every snapshot that holds it.
+
+t  id   born             id   born  mask
+1  ann  1970             ann  1970  101
+2  ann  1907     ->      ann  1907  010
+3  ann  1970
+"""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Collection, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
@@ -28,34 +34,43 @@ class Fold:
     slots: Slots
 
     def select(self, view: View) -> DataFrame:
-        """The keys, `mask`, and the view's attributes as `a0`, `a1`, ..."""
+        """Out: the keys, the view's attributes as `a0`, `a1`, ..., and `mask`."""
         rows = union_all(list(self.parts.values())) if view.label is None else self.parts[view.label]
         slots = self.slots[view.label]
-        return rows.selectExpr(
-            *self.keys, *(f"{slots[name]} AS a{i}" for i, name in enumerate(view.attributes)), "mask"
-        )
+        attributes = [f"{slots[name]} AS a{index}" for index, name in enumerate(view.attributes)]
+        return rows.selectExpr(*self.keys, *attributes, "mask")
 
     def is_distinct(self, view: View) -> bool:
         """Whether no two of the rows that `select` gives differ in their mask alone."""
         return view.label is not None and len(view.attributes) == len(self.slots[view.label])
 
 
+def _attributes_of(views: Iterable[View]) -> list[str]:
+    names: set[str] = set()
+    for view in views:
+        names.update(view.attributes)
+    return sorted(names)
+
+
 def _slots(table: Table, views: Collection[View]) -> dict[str | None, dict[str, str]]:
     """Labels share columns by type, so that the grouping key is as wide as the widest label, not as all together."""
-    shared = sorted({name for view in views if view.label is None for name in view.attributes})
-    slots: dict[str | None, dict[str, str]] = {None: {name: f"any{index}" for index, name in enumerate(shared)}}
-    numbers: dict[tuple[str, int], int] = {}
+    of_any_label = _attributes_of(view for view in views if view.label is None)
+    slots: dict[str | None, dict[str, str]] = {None: {name: f"any{index}" for index, name in enumerate(of_any_label)}}
+    slot_numbers: dict[tuple[str, int], int] = {}
     for label in sorted({view.label for view in views if view.label is not None}):
         slots[label] = dict(slots[None])
         used: Counter[str] = Counter()
-        for name in sorted({name for view in views if view.label == label for name in view.attributes} - {*shared}):
+        for name in _attributes_of(view for view in views if view.label == label):
+            if name in of_any_label:
+                continue
             type_ = carrier(table.columns[name])
             used[type_] += 1
-            slots[label][name] = f"slot{numbers.setdefault((type_, used[type_]), len(numbers))}"
+            number = slot_numbers.setdefault((type_, used[type_]), len(slot_numbers))
+            slots[label][name] = f"slot{number}"
     return slots
 
 
-def _cases(cases: list[tuple[Column, Column]]) -> Column:
+def _case_when(cases: list[tuple[Column, Column]]) -> Column:
     column = F.when(*cases[0])
     for case in cases[1:]:
         column = column.when(*case)
@@ -63,18 +78,20 @@ def _cases(cases: list[tuple[Column, Column]]) -> Column:
 
 
 def _aliases(views: Collection[View]) -> dict[str, str]:
-    return {name: f"r{n}" for n, name in enumerate(sorted({name for view in views for name in view.attributes}))}
+    """The engine's name for each attribute that the views read."""
+    return {name: f"r{index}" for index, name in enumerate(_attributes_of(views))}
 
 
 def rows_to_fold(table: Table, bits: Mapping[Spelling, int], views: Collection[View]) -> DataFrame:
-    """A snapshot's bit as `t`, the keys, `label`, and what the views read."""
+    """Out: a snapshot's bit as `t`, the keys, `label`, and what the views read as `r0`, `r1`, ..."""
     attributes = {alias: name for name, alias in _aliases(views).items()}
     return table.rows({name: name for name in (*table.keys, "label")} | attributes, bits)
 
 
 def unfolded(earlier: Fold, carried: Collection[View], table: Table, views: Collection[View]) -> DataFrame:
-    """What the views `carried` see of an earlier fold, as rows to fold again for `views`, with the mask as `t`."""
-    wanted, takes_any = _slots(table, carried), any(view.label is None for view in carried)
+    """What the views `carried` see of an earlier fold, as `rows_to_fold` for `views`, with the mask as `t`."""
+    wanted = _slots(table, carried)
+    takes_any_label = any(view.label is None for view in carried)
 
     def rows(label: str | None) -> DataFrame:
         slots = {name: earlier.slots[label][name] for name in wanted.get(label, wanted[None])}
@@ -82,31 +99,42 @@ def unfolded(earlier: Fold, carried: Collection[View], table: Table, views: Coll
             F.expr(f"CAST({slots.get(name, 'NULL')} AS {carrier(table.columns[name])}) AS {alias}")
             for name, alias in _aliases(views).items()
         )
-        named = F.lit(label).cast("string").alias("label")
-        return earlier.parts[label].select(F.col("mask").alias("t"), *table.keys, named, *values)
+        label_column = F.lit(label).cast("string").alias("label")
+        return earlier.parts[label].select(F.col("mask").alias("t"), *table.keys, label_column, *values)
 
-    return union_all([rows(label) for label in earlier.parts if takes_any or (label is not None and label in wanted)])
+    labels = [label for label in earlier.parts if takes_any_label or (label is not None and label in wanted)]
+    return union_all([rows(label) for label in labels])
+
+
+def _slot_columns(slots: Slots, part_of_label: Mapping[str, int], aliases: Mapping[str, str]) -> list[Column]:
+    """Each slot, filled with the attribute that the row's label keeps in it."""
+    columns = [F.col(aliases[name]).alias(slot) for name, slot in slots[None].items()]
+    fillers: dict[str, list[tuple[Column, Column]]] = defaultdict(list)
+    for label, part in part_of_label.items():
+        for name in slots[label].keys() - slots[None].keys():
+            fillers[slots[label][name]].append((F.col("part") == part, F.col(aliases[name])))
+    return columns + [_case_when(cases).alias(slot) for slot, cases in sorted(fillers.items())]
 
 
 def grouped(rows: DataFrame, table: Table, views: Collection[View]) -> tuple[DataFrame, list[str | None], Slots]:
-    """The folded rows, the label that each number in their column `part` stands for, and the slots."""
-    slots, read = _slots(table, views), _aliases(views)
-    parts = {label: index for index, label in enumerate(label for label in slots if label is not None)}
-    takes_any = any(view.label is None for view in views)
-    if not takes_any:
-        rows = rows.where(F.col("label").isin(list(parts)))
-    part = _cases([(F.col("label") == label, F.lit(n)) for label, n in parts.items()] or [(F.lit(False), F.lit(0))])
-    rows = rows.withColumn("part", part.otherwise(len(parts)))
-    columns = [F.col(read[name]).alias(slot) for name, slot in slots[None].items()]
-    fillers: dict[str, list[tuple[Column, Column]]] = {}
-    for label, number in parts.items():
-        for name in slots[label].keys() - slots[None].keys():
-            fillers.setdefault(slots[label][name], []).append((F.col("part") == number, F.col(read[name])))
-    columns += [_cases(cases).alias(slot) for slot, cases in sorted(fillers.items())]
-    folded = rows.groupBy("part", *table.keys, *columns).agg(F.bit_or("t").alias("mask"))
-    return folded, [*parts, *([None] if takes_any else [])], slots
+    """In: `rows_to_fold`. Out: `part`, the keys, the slots and `mask`; the label of each `part`; and the slots."""
+    slots = _slots(table, views)
+    named = [label for label in slots if label is not None]
+    part_of_label = {label: part for part, label in enumerate(named)}
+    labels: list[str | None] = list(named)
+    if any(view.label is None for view in views):
+        labels.append(None)
+    else:
+        rows = rows.where(F.col("label").isin(named))
+    cases = [(F.col("label") == label, F.lit(part)) for label, part in part_of_label.items()]
+    rows = rows.withColumn("part", _case_when(cases or [(F.lit(False), F.lit(0))]).otherwise(len(named)))
+    slot_columns = _slot_columns(slots, part_of_label, _aliases(views))
+    folded = rows.groupBy("part", *table.keys, *slot_columns).agg(F.bit_or("t").alias("mask"))
+    return folded, labels, slots
 
 
 def fold(table: Table, bits: Mapping[Spelling, int], views: Collection[View], work: Workspace) -> Fold:
+    """Folds the snapshots that `bits` names, in one scan."""
     folded, labels, slots = grouped(rows_to_fold(table, bits, views), table, views)
-    return Fold(table.keys, dict(zip(labels, work.materialise_parts(folded, len(labels)), strict=True)), slots)
+    parts = work.materialise_parts(folded, len(labels))
+    return Fold(table.keys, dict(zip(labels, parts, strict=True)), slots)

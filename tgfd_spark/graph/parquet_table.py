@@ -43,6 +43,10 @@ def _below(folder: str, relative_path: str) -> str:
     return join(folder, relative_path) if relative_path else folder
 
 
+def _holds_nothing(sightings: Sequence[Sighting]) -> bool:
+    return all(sighting.is_valueless for sighting in sightings)
+
+
 class ParquetTable(Table):
     """`where` names the table in messages. `remembered` has `shapes` from an earlier run, which saves reading them."""
 
@@ -94,7 +98,7 @@ class ParquetTable(Table):
         self.is_empty = not self.files
         self.warnings = [*case_notes, *self._label_warnings()]
         self.doubtful_keys = tuple(key for key in self.keys if not self._is_complete(self.stored_names[key]))
-        self.valueless = {name for name, own in readable.items() if all(sighting.is_valueless for sighting in own)}
+        self.valueless = {name for name, own in readable.items() if _holds_nothing(own)}
         self.types_by_spelling = self._drifting_types(readable)
 
     def _read_shapes(self, remembered: Remembered) -> dict[str, Shape]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -47,8 +48,11 @@ def tick_of(text: str, kind: Kind) -> int | None:
 def kind_of_texts(texts: Iterable[str]) -> Kind:
     """Integers if all are, else dates if all are, else timestamps. Texts that are none of these have no say."""
     stripped = [text.strip() for text in texts]
-    readable = {kind: sum(parse(text) is not None for text in stripped) for kind, parse in _PARSERS.items()}
-    return max(readable, key=lambda kind: readable[kind])
+
+    def readable_as(kind: Kind) -> int:
+        return sum(_PARSERS[kind](text) is not None for text in stripped)
+
+    return max(_PARSERS, key=readable_as)
 
 
 def read_moment(moment: Moment, kind: Kind, option: str) -> int:
@@ -62,6 +66,7 @@ def read_moment(moment: Moment, kind: Kind, option: str) -> int:
 class Timeline:
     kind: Kind
     ticks: Sequence[int]
+    """Each snapshot's `t`: the integer itself, or microseconds since 1970. Its index here is its *position*."""
 
     def __len__(self) -> int:
         return len(self.ticks)
@@ -73,7 +78,7 @@ class Timeline:
 
     @property
     def steps(self) -> range:
-        return range(-(-len(self) // STEP))
+        return range(math.ceil(len(self) / STEP))
 
     def text(self, position: int) -> str:
         instant = self.instants[position]
@@ -82,6 +87,7 @@ class Timeline:
         return instants.date_text(instant) if self.kind is Kind.DATE else instants.timestamp_text(instant)
 
     def first_from(self, tick: int) -> int:
+        """The position of the first snapshot at or after a tick."""
         return bisect.bisect_left(self.ticks, tick)
 
     def reach(self, window: Window) -> list[range]:
@@ -100,7 +106,8 @@ class Timeline:
                 return instants.months_before(tick, amount * MONTHS_IN[window.unit])
             return tick - amount * (SECONDS_IN[window.unit] * 1_000_000 if window.unit else 1)
 
-        earliest, latest = None if window.longest is None else back(window.longest), back(window.shortest)
+        earliest = None if window.longest is None else back(window.longest)
+        latest = back(window.shortest)
         if latest is None:
             return range(0)
         return range(0 if earliest is None else self.first_from(earliest), bisect.bisect_right(self.ticks, latest))
