@@ -96,8 +96,11 @@ def _apply(rule: PreparedRule, pair: Pair, closure: Closure, *, is_in_reach: boo
 
     firings_before = len(closure.firings)
     for first, second, is_across in _meeting_if(rule, matches, pair, knowledge, is_in_reach=is_in_reach):
+        demands = _demands(first, second, unmet, knowledge)
+        if not demands:
+            continue
         facts_before = len(closure.facts)
-        for fact in _demands(first, second, unmet, knowledge):
+        for fact in demands:
             unmet.discard(fact)
             if not knowledge.holds(fact):
                 pair.budget.spend(_STEPS_PER_NEW_FACT)
@@ -113,8 +116,10 @@ def _demands(first: Match, second: Match, unmet: Collection[Fact], knowledge: Kn
     facts: list[Fact] = []
     if unmet:
         facts = [fact for fact in first.then.conditions + second.then.conditions if fact in unmet]
-    if knowledge.roots(first.then.as_first) != knowledge.roots(second.then.as_second):
-        for left, right in zip(first.then.as_first, second.then.as_second, strict=True):
+    lefts = first.then.as_first
+    rights = second.then.as_second
+    if lefts and knowledge.roots(lefts) != knowledge.roots(rights):
+        for left, right in zip(lefts, rights, strict=True):
             facts.append(relation(left, NULL_SAFE_EQUAL, right))
     return facts
 

@@ -196,4 +196,4 @@ class Knowledge:
         return self._members.get(root, (root,))
 
     def _note_change(self, root: Cell) -> None:
-        self.changed.update(cell.attribute for cell in self._members_of(root))
+        self.changed |= {cell.attribute for cell in self._members_of(root)}
