@@ -1,9 +1,14 @@
-"""Seeded random rules over so few words that they often imply and contradict each other, and graphs to try them on."""
+"""Seeded random rules over so few words that they often imply and contradict each other, and graphs to try them on.
 
+Rules are the oracle's `Spec`. A value that a list repeats is drawn more often.
+"""
+
+import itertools
 import random
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from typing import NamedTuple
 
 import tgfd_spark as tgfd
 from tests.oracle import Spec, brute_force
@@ -16,6 +21,21 @@ VALUES = {
     "float": [7.0, 7.5, 10.0],
 }
 NUMBERS = [Decimal(7), Decimal(10), "7", "007", "10"]
+
+# Each is a unit, and how many of it one step of a window takes.
+CALENDAR_STEPS = [("days", 1), ("days", 1), ("hours", 24), ("days", 15), ("weeks", 2), ("months", 1), ("snapshots", 1)]
+INTEGER_STEPS = [(None, 1), (None, 1), (None, 1), (None, 1), ("snapshots", 1)]
+
+LAST_DAYS = [datetime(2023, 3, 31), datetime(2023, 3, 1), datetime(2024, 9, 1), datetime(2024, 3, 30)]
+DAYS_BACK = [0.5, 1, 1.5, 2, 2.5, 3, 4, 14, 15, 28, 29, 30, 31, 45, 59, 61, 92, 200]
+
+
+class Edge(NamedTuple):
+    src: str
+    dst: str
+    label: str | None
+    name: str | None
+    directed: bool
 
 
 @dataclass
@@ -31,132 +51,201 @@ def as_rule(spec):
     return tgfd.Rule.parse("rules:\n" + rule_text(spec))
 
 
-def _pattern(rng):
-    names = [f"v{i}" for i in range(rng.choice([1, 1, 2, 2, 3]))]
-    ends = [rng.sample([rng.choice(names[:i]), names[i]], 2) for i in range(1, len(names))]
-    ends += [rng.choices(names, k=2)] * (rng.random() < 0.15)
-    edges = [
-        (*pair, rng.choice(["r", "r", "s", None]), rng.choice([None, None, f"e{i}"]), rng.random() < 0.75)
-        for i, pair in enumerate(ends)
-    ]
-    return {name: rng.choice(["A", "A", "B", None]) for name in names}, edges
+def _weighted(rng, options, weights):
+    return rng.choices(options, weights)[0]
 
 
-def _part_of(rng, vertices, edges):
-    """Mostly a pattern that lies in this one, and sometimes one that just misses."""
-    vertices, edges = dict(vertices), list(edges)
-    while len(vertices) > 1 and rng.random() < 0.4:
-        last, _ = vertices.popitem()
-        edges = [edge for edge in edges if last not in edge[:2]]
-    vertices = {name: rng.choices([label, None, "A"], [12, 4, 1])[0] for name, label in vertices.items()}
-    return vertices, [
-        (
-            *rng.choices([(a, b), (b, a)], [12, 1])[0],
-            rng.choices([label, None, "r"], [12, 4, 1])[0],
-            name,
-            directed ^ (rng.random() < 0.15),
-        )
-        for a, b, label, name, directed in edges
-    ]
-
-
-def _window(rng, has_calendar):
+def _random_pattern(rng):
+    """A tree of up to three vertices, sometimes with one more edge."""
+    names = [f"v{number}" for number in range(rng.choice([1, 1, 2, 2, 3]))]
+    ends = [rng.sample([rng.choice(names[:index]), names[index]], 2) for index in range(1, len(names))]
+    extra_ends = rng.choices(names, k=2)
     if rng.random() < 0.15:
-        return None
-    unit, size = rng.choice(
-        [("days", 1), ("days", 1), ("hours", 24), ("days", 15), ("weeks", 2), ("months", 1), ("snapshots", 1)]
-        if has_calendar
-        else [(None, 1)] * 4 + [("snapshots", 1)]
-    )
-    p = rng.choice([0, 0, 1, 1, 2, 3])
-    q = rng.choice([p, p + 1, p + 2, p + 4, None])
-    return (0, q, None) if not p and not q else (p * size, q and q * size, unit)
+        ends.append(extra_ends)
+    edges = []
+    for number, (src, dst) in enumerate(ends):
+        label = rng.choice(["r", "r", "s", None])
+        name = rng.choice([None, None, f"e{number}"])
+        edges.append(Edge(src, dst, label, name, directed=rng.random() < 0.75))
+    vertices = {name: rng.choice(["A", "A", "B", None]) for name in names}
+    return vertices, edges
 
 
-def random_puzzle(seed, equality_only=False):
+def _part_of(rng, spec):
+    """Mostly a pattern that lies in the spec's, and sometimes one that just misses."""
+    vertices = dict(spec.vertices)
+    while len(vertices) > 1 and rng.random() < 0.4:
+        vertices.popitem()
+    vertices = {name: _weighted(rng, [label, None, "A"], [12, 4, 1]) for name, label in vertices.items()}
+    edges = []
+    for edge in spec.edges:
+        if edge.src not in vertices or edge.dst not in vertices:
+            continue
+        src, dst = _weighted(rng, [(edge.src, edge.dst), (edge.dst, edge.src)], [12, 1])
+        label = _weighted(rng, [edge.label, None, "r"], [12, 4, 1])
+        directed = edge.directed
+        if rng.random() < 0.15:
+            directed = not directed
+        edges.append(Edge(src, dst, label, edge.name, directed))
+    return vertices, edges
+
+
+class _RuleMaker:
+    """Draws the words of one puzzle, and then rules over them."""
+
+    def __init__(self, rng, *, equality_only):
+        self.rng = rng
+        self.equality_only = equality_only
+        self.has_calendar = rng.random() < 0.4 and not equality_only
+        self.is_numeric = rng.random() < 0.4 and not equality_only
+        if self.is_numeric:
+            self.constants = NUMBERS
+        elif equality_only:
+            self.constants = ["u", "v"]
+        else:
+            self.constants = ["u", "u", "v", "7", Decimal(7)]
+        self.attributes = ATTRIBUTES[: rng.choice([1, 2, 2, 3])]
+        self.has_inequalities = not equality_only and rng.random() >= 0.5
+
+    def window(self):
+        rng = self.rng
+        if rng.random() < 0.15:
+            return None
+        unit, size = rng.choice(CALENDAR_STEPS if self.has_calendar else INTEGER_STEPS)
+        shortest = rng.choice([0, 0, 1, 1, 2, 3])
+        longest = rng.choice([shortest, shortest + 1, shortest + 2, shortest + 4, None])
+        if self.equality_only or (shortest == 0 and longest in (0, None)):
+            unit = None
+        if longest is not None:
+            longest *= size
+        return shortest * size, longest, unit
+
+    def spec(self, name, vertices, edges, if_sizes=(0, 1, 1, 2)):
+        within = self.window()
+        if self.equality_only:
+            edges = [edge._replace(directed=True) for edge in edges]
+        missing = _weighted(self.rng, ["differs", "skip"], [9, 1])
+        spec = Spec(name, vertices, edges, within, if_=[], then=[], missing=missing)
+        if_ = [self._literal(spec) for _ in range(self.rng.choice(if_sizes))]
+        then = [self._literal(spec) for _ in range(self.rng.choice([1, 1, 2]))]
+        return replace(spec, if_=if_, then=then)
+
+    def _forms(self, spec):
+        forms = ["const"] * 3 + ["terms"]
+        if spec.within:
+            forms += ["same"] * 6 + ["other"]
+        if self.has_inequalities:
+            forms.append("in")
+        if self.has_inequalities and spec.missing == "differs":
+            forms.append("has")
+        return forms
+
+    def _literal(self, spec):
+        rng = self.rng
+        variables = [*spec.vertices, *(edge.name for edge in spec.edges if edge.name)]
+        terms = list(itertools.product(variables, self.attributes))
+        operators = ["=", "=", "="]
+        if self.has_inequalities:
+            operators += ["!=", "<", "<=", ">", ">="]
+        form = rng.choice(self._forms(spec))
+        term = rng.choice(terms)
+        operator = rng.choice(operators)
+        if form == "same" and rng.random() < 0.25:
+            keys = ["id", "id"] if self.equality_only else ["id", "id", "label"]
+            return form, (rng.choice(list(spec.vertices)), rng.choice(keys))
+        literals = {
+            "const": (form, term, operator, rng.choice(self.constants)),
+            "terms": (form, term, operator, rng.choice(terms)),
+            "other": (form, term, rng.choice(terms)),
+            "in": (form, term, rng.sample(self.constants, 2)),
+            "same": (form, term),
+            "has": (form, term),
+        }
+        return literals[form]
+
+
+def _under_other_windows(maker, candidate):
+    """The candidate's claim under windows that may or may not add up to its own."""
+    windows = [maker.window(), maker.window()]
+    return [replace(candidate, name=f"twin{number}", within=window) for number, window in enumerate(windows) if window]
+
+
+def _in_two_halves(maker, candidate):
+    """X -> W and W -> Y, for the candidate X -> Y."""
+    first = maker.spec("half0", candidate.vertices, candidate.edges)
+    second = maker.spec("half1", candidate.vertices, candidate.edges)
+    if not (first.within and second.within):
+        return []
+    return [
+        replace(first, if_=candidate.if_),
+        replace(second, if_=first.then, then=candidate.then, missing=candidate.missing),
+    ]
+
+
+def random_puzzle(seed, *, equality_only=False):
     """With `equality_only`, rules have directed edges, integer windows and only the paper's kinds of literal."""
     rng = random.Random(seed)
-    has_calendar, is_numeric = rng.random() < 0.4 and not equality_only, rng.random() < 0.4 and not equality_only
-    constants = NUMBERS if is_numeric else ["u", "v"] if equality_only else ["u", "u", "v", "7", Decimal(7)]
-    attributes = ATTRIBUTES[: rng.choice([1, 2, 2, 3])]
-    orders = [] if equality_only or rng.random() < 0.5 else ["!=", "<", "<=", ">", ">="]
-
-    def spec(name, vertices, edges):
-        within = _window(rng, has_calendar)
-        if equality_only:
-            within, edges = within and (*within[:2], None), [(*edge[:4], True) for edge in edges]
-        missing = rng.choices(["differs", "skip"], [9, 1])[0]
-        terms = [(v, a) for v in [*vertices, *(edge[3] for edge in edges if edge[3])] for a in attributes]
-
-        def literal(in_then):
-            forms = ["const"] * 3 + ["terms"] + (["same"] * 6 + ["other"]) * bool(within)
-            forms += ["in"] * bool(orders) + ["has"] * (bool(orders) and missing == "differs")
-            form, term, op = rng.choice(forms), rng.choice(terms), rng.choice(["=", "=", "=", *orders])
-            if form == "same" and rng.random() < 0.25:
-                return form, (rng.choice([*vertices]), rng.choice(["id", "id"] + ["label"] * (not equality_only)))
-            rest = {"const": (op, rng.choice(constants)), "terms": (op, rng.choice(terms))}
-            rest |= {"other": (rng.choice(terms),), "in": (rng.sample(constants, 2),)}
-            return form, term, *rest.get(form, ())
-
-        if_ = [literal(False) for _ in range(rng.choice([0, 1, 1, 2] if name != "candidate" else [1, 2, 3]))]
-        return Spec(name, vertices, edges, within, if_, [literal(True) for _ in range(rng.choice([1, 1, 2]))], missing)
-
-    candidate = spec("candidate", *_pattern(rng))
-    specs = [
-        spec(f"rule{n}", *_part_of(rng, candidate.vertices, candidate.edges)) for n in range(rng.choice([1, 2, 3, 5]))
-    ]
-    if rng.random() < 0.3:  # the same claim under other windows, which may or may not add up to the candidate's
-        windows = [_window(rng, has_calendar) for _ in range(2)]
-        specs += [
-            replace(candidate, name=f"twin{n}", within=(*window[:2], None) if equality_only else window)
-            for n, window in enumerate(windows)
-            if window
-        ]
-    if rng.random() < 0.3:  # the claim in two halves
-        first, second = (spec(f"half{n}", candidate.vertices, candidate.edges) for n in range(2))
-        if first.within and second.within:
-            specs += [
-                replace(first, if_=candidate.if_),
-                replace(second, if_=first.then, then=candidate.then, missing=candidate.missing),
-            ]
-    return Puzzle(specs, candidate, has_calendar, is_numeric)
+    maker = _RuleMaker(rng, equality_only=equality_only)
+    candidate = maker.spec("candidate", *_random_pattern(rng), if_sizes=(1, 2, 3))
+    specs = [maker.spec(f"rule{number}", *_part_of(rng, candidate)) for number in range(rng.choice([1, 2, 3, 5]))]
+    if rng.random() < 0.3:
+        specs += _under_other_windows(maker, candidate)
+    if rng.random() < 0.3:
+        specs += _in_two_halves(maker, candidate)
+    return Puzzle(specs, candidate, maker.has_calendar, maker.is_numeric)
 
 
-def _times(rng, has_calendar):
-    if not has_calendar:
+def _random_times(rng, puzzle):
+    if not puzzle.has_calendar:
         return sorted(rng.sample(range(9), rng.choice([1, 2, 2, 2, 3, 4])))
-    last = datetime(*rng.choice([(2023, 3, 31), (2023, 3, 1), (2024, 9, 1), (2024, 3, 30)]))
-    days = rng.sample(
-        [0.5, 1, 1.5, 2, 2.5, 3, 4, 14, 15, 28, 29, 30, 31, 45, 59, 61, 92, 200], rng.choice([0, 1, 1, 2, 4])
-    )
-    return sorted(last - timedelta(days=back) for back in [0, *days])
+    last = rng.choice(LAST_DAYS)
+    days_back = rng.sample(DAYS_BACK, rng.choice([0, 1, 1, 2, 4]))
+    return sorted(last - timedelta(days=days) for days in [0, *days_back])
+
+
+def _value_pools(rng, puzzle, assumptions):
+    """A few values for each table and attribute. Types are mixed and values absent, unless that is assumed away."""
+    kinds = list(VALUES) if puzzle.is_numeric else ["text"]
+    has_one_type = any("one type" in assumption for assumption in assumptions)
+    shared_kind = rng.choice(kinds)
+    pools = {}
+    for attribute, table in itertools.product(ATTRIBUTES, ["vertices", "edges"]):
+        kind = shared_kind if has_one_type else rng.choice(kinds)
+        pool = rng.choices(VALUES[kind][: rng.choice([2, 4, 7])], k=2)
+        is_assumed_present = any(f".{attribute}" in assumption for assumption in assumptions)
+        if not is_assumed_present and rng.random() < 0.2:
+            pool.append(None)
+        pools[table, attribute] = pool
+    return pools
 
 
 def random_graph(rng, puzzle, spec, assumptions):
-    """Copies of the pattern, with absent values and mixed types unless they are assumed away."""
-    kinds = list(VALUES) if puzzle.is_numeric else ["text"]
-    is_mixed, shared = not any("one type" in text for text in assumptions), rng.choice(kinds)
-    pools = {}
-    for column in ((attribute, of_edges) for attribute in ATTRIBUTES for of_edges in (False, True)):
-        pools[column] = rng.choices(VALUES[rng.choice(kinds) if is_mixed else shared][: rng.choice([2, 4, 7])], k=2)
-        if not any(f".{column[0]}" in text for text in assumptions) and rng.random() < 0.2:
-            pools[column].append(None)
+    """Copies of the spec's pattern in the first and the last snapshot, and one vertex in each snapshot between."""
+    pools = _value_pools(rng, puzzle, assumptions)
+    times = _random_times(rng, puzzle)
+    vertices = []
+    edges = []
 
-    def attributes(of_edges):
-        return {attribute: rng.choice(pools[attribute, of_edges]) for attribute in ATTRIBUTES}
+    def attributes(table):
+        return {attribute: rng.choice(pools[table, attribute]) for attribute in ATTRIBUTES}
 
-    vertices, edges, times = [], [], _times(rng, puzzle.has_calendar)
+    def add_copy(t):
+        ids = {name: name + rng.choice("xxy") for name in spec.vertices}
+        for name, label in spec.vertices.items():
+            vertices.append({"t": t, "id": ids[name], "label": label or rng.choice("ABC"), **attributes("vertices")})
+        for edge in spec.edges:
+            ends = [ids[edge.src], ids[edge.dst]]
+            src, dst = ends if edge.directed else rng.sample(ends, 2)
+            label = edge.label or rng.choice("rsq")
+            edges.append({"t": t, "src": src, "dst": dst, "label": label, **attributes("edges")})
+
     for t in times:
         if times[0] < t < times[-1]:
-            vertices.append({"t": t, "id": "filler", "label": "C", **attributes(False)})
+            vertices.append({"t": t, "id": "filler", "label": "C", **attributes("vertices")})
             continue
-        for _ in range(rng.choice([1, 2]) if len(times) == 1 else 1):
-            ids = {name: name + rng.choice("xxy") for name in spec.vertices}
-            for name, label in spec.vertices.items():
-                vertices.append({"t": t, "id": ids[name], "label": label or rng.choice("ABC"), **attributes(False)})
-            for *ends, label, _, directed in spec.edges:
-                src, dst = (ids[end] for end in (ends if directed else rng.sample(ends, 2)))
-                edges.append({"t": t, "src": src, "dst": dst, "label": label or rng.choice("rsq"), **attributes(True)})
+        copies = rng.choice([1, 2]) if len(times) == 1 else 1
+        for _ in range(copies):
+            add_copy(t)
     return vertices, edges
 
 
@@ -164,9 +253,17 @@ def is_violated(spec, vertices, edges):
     return bool(brute_force(vertices, edges, spec).pairs)
 
 
-def typed_rows(counterexample):
-    def timed(row):
-        t = row["t"]
-        return row | {"t": int(t) if t.isdigit() else (datetime if " " in t else date).fromisoformat(t)}
+def _with_typed_time(row):
+    text = row["t"]
+    if text.isdigit():
+        return row | {"t": int(text)}
+    if " " in text:
+        return row | {"t": datetime.fromisoformat(text)}
+    return row | {"t": date.fromisoformat(text)}
 
-    return [*map(timed, counterexample.vertices)], [*map(timed, counterexample.edges)]
+
+def typed_rows(counterexample):
+    """Its vertices and edges, as the oracle takes them."""
+    vertices = [_with_typed_time(row) for row in counterexample.vertices]
+    edges = [_with_typed_time(row) for row in counterexample.edges]
+    return vertices, edges

@@ -9,7 +9,8 @@ import tgfd_spark as tgfd
 from tests.helpers import SHARED, needs_shared, write
 from tgfd_spark.cli import main
 
-AUTHORS, DESBORDANTE = SHARED / "data/authors_rules", SHARED / "data/desbordante_gfd"
+AUTHORS = SHARED / "data/authors_rules"
+DESBORDANTE = SHARED / "data/desbordante_gfd"
 
 BOOKS = """tgfd#Books
 vertex#b#Book#uri#title#isbn#lang$EN$fr
@@ -43,7 +44,8 @@ def test_the_authors_format(tmp_path):
 
 def test_desbordantes_format(tmp_path):
     imported = tgfd.import_rules(write(tmp_path / "owner.dot", GFD))
-    match, if_ = "(v0:Channel)-[:`_`]-(v1:`a user`)", ["v0.topic = 'news'", "v1.fee = '3.5'"]
+    match = "(v0:Channel)-[:`_`]-(v1:`a user`)"
+    if_ = ["v0.topic = 'news'", "v1.fee = '3.5'"]
     assert imported == [tgfd.Rule("owner", match=match, if_=if_, then="v0.owner = v1.name")]
     assert "owner.dot:1: 3.5 is read as a constant" in imported.notes[0]
 
@@ -124,18 +126,19 @@ def test_the_command_prints_one_rule_file_for_many(tmp_path, capsys):
 
 @needs_shared
 def test_every_usable_file_of_the_authors_imports(tmp_path):
-    refused, files = {}, sorted(AUTHORS.glob("*/*.txt"))
+    files = sorted(AUTHORS.glob("*/*.txt"))
+    refused = {}
     for file in files:
         try:
             assert len(tgfd.import_rules(file)) == file.read_text().count("tgfd#")
         except tgfd.RuleError as error:
             refused[f"{file.parent.name}/{file.stem}"] = error.line, error.problems[0].message.split(";")[0]
-    template, stray = (
-        (9, "this is a template, not a rule: {P} is not filled in"),
-        "the type 'academicjournal$publisher' holds a '$'",
-    )
+    template = "this is a template, not a rule: {P} is not filled in"
+    stray = "the type 'academicjournal$publisher' holds a '$'"
     assert refused == {
-        **{f"{folder}/patternTemplate": template for folder in ("dbpedia", "imdb", "synthetic")},
+        "dbpedia/patternTemplate": (9, template),
+        "imdb/patternTemplate": (9, template),
+        "synthetic/patternTemplate": (9, template),
         "PDD/pattern1604": (1, "rule 'p1604' has no literal#y line"),
         "dbpedia/pattern0700": (2, stray),
         "dbpedia/AllOriginalPatterns": (65, stray),
@@ -145,19 +148,25 @@ def test_every_usable_file_of_the_authors_imports(tmp_path):
     assert tgfd.load_rules(write(tmp_path / "rules.yaml", str(everything))) == everything
 
 
+def desbordante_file(name):
+    """SOURCE.md shortens each folder to a letter, as in `g/channels`."""
+    letter, stem = name.split("/")
+    folder = {"d": "graph_data", "g": "verifying_gfd/graphs", "r": "verifying_gfd/gfds"}[letter]
+    return DESBORDANTE / folder / f"{stem}.dot"
+
+
 @needs_shared
 def test_desbordantes_cases_give_their_counts(embedded, tmp_path):
-    folders = {"d": "graph_data", "g": "verifying_gfd/graphs", "r": "verifying_gfd/gfds"}
-    rows = re.findall(r"^\| (\w/\w+) \| (\w/\w+) \| \w+ \| \d+ / (\d+) ", (DESBORDANTE / "SOURCE.md").read_text(), re.M)
+    # Each row of the table has a graph, a rule, and the number of matches that violate it.
+    table = (DESBORDANTE / "SOURCE.md").read_text()
+    rows = re.findall(r"^\| (\w/\w+) \| (\w/\w+) \| \w+ \| \d+ / (\d+) ", table, re.M)
     assert len(rows) == 15
+    counts_by_graph = {}
+    for graph, gfd, count in rows:
+        counts_by_graph.setdefault(graph, {})[gfd] = int(count)
 
-    def path(name):
-        return DESBORDANTE / folders[name[0]] / f"{name[2:]}.dot"
-
-    for graph in dict.fromkeys(row[0] for row in rows):
-        gfds, counts = zip(*((path(gfd), int(count)) for own, gfd, count in rows if own == graph), strict=True)
-        tgfd.ingest(path(graph), tmp_path / graph, at=0)
-        result = tgfd.check(
-            tgfd.TemporalGraph.read(embedded, tmp_path / graph), tgfd.import_rules(gfds), allow_unknown=True
-        )
-        assert tuple(rule["violating_matches"] for rule in result.summary["rules"]) == counts, graph
+    for graph, counts in counts_by_graph.items():
+        tgfd.ingest(desbordante_file(graph), tmp_path / graph, at=0)
+        rules = tgfd.import_rules(map(desbordante_file, counts))
+        result = tgfd.check(tgfd.TemporalGraph.read(embedded, tmp_path / graph), rules, allow_unknown=True)
+        assert [rule["violating_matches"] for rule in result.summary["rules"]] == list(counts.values()), graph

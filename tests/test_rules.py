@@ -1,26 +1,27 @@
+"""Reading and printing rule files."""
+
 import dataclasses
 import re
 import subprocess
 import sys
 from decimal import Decimal
-from pathlib import Path
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.helpers import STEADY, write
+from tests.helpers import ROOT, STEADY, write
 from tests.random_cases import random_case
 from tgfd_spark import Rule, RuleError, dump_rules, load_rules
 
-BAD_RULES = [
-    case.split("\n", 1) for case in (Path(__file__).parent / "cases/bad_rules.txt").read_text().split("=== ")[1:]
-]
+# A case is `=== title`, a rule's text, and a line `--- line:column words` for each problem that it must raise.
+_, *CASES = (ROOT / "tests/cases/bad_rules.txt").read_text().split("=== ")
+BAD_RULES = dict(case.split("\n", 1) for case in CASES)
 
 
-@pytest.mark.parametrize("case", [body for _, body in BAD_RULES], ids=[title for title, _ in BAD_RULES])
-def test_bad_rules(case):
-    text, *expected = re.split(r"^--- ", case, flags=re.M)
+@pytest.mark.parametrize("title", BAD_RULES)
+def test_bad_rules(title):
+    text, *expected = re.split(r"^--- ", BAD_RULES[title], flags=re.M)
     with pytest.raises(RuleError) as raised:
         Rule.parse(text)
     assert len(raised.value.problems) == len(expected), raised.value
@@ -59,7 +60,8 @@ def test_yaml_guesses_nothing(word):
     ],
 )
 def test_windows(text, window):
-    assert dataclasses.astuple(Rule("r", match="(a)", within=text, then="a.v").within)[:3] == window
+    within = Rule("r", match="(a)", within=text, then="a.v").within
+    assert (within.shortest, within.longest, within.unit) == window
 
 
 def test_patterns_and_keywords_as_names():
@@ -73,16 +75,22 @@ def test_patterns_and_keywords_as_names():
     assert [type(literal).__name__ for literal in rule.then] == ["Compare", "Has"]
 
 
+def quoted(text, quote):
+    return quote + text.replace(quote, quote + quote) + quote
+
+
 names = st.text(st.characters(codec="utf-8"), min_size=1, max_size=8)
 
 
 @given(names, names, names, st.text(), st.text(), st.decimals(-(10**20), 10**20, places=12))
 def test_any_text_survives_printing(variable, label, attribute, constant, description, number):
-    v, quoted_label, a = ("`" + name.replace("`", "``") + "`" for name in (variable, label, attribute))
-    c = "'" + constant.replace("'", "''") + "'"
-    then = [f"{v}.{a} = {c}", f"{v}.{a} in [{c}, {number}]"]
-    rule = Rule("r", match=f"({v}:{quoted_label})", then=then, description=description, tolerate="0.5%")
-    assert [c.value for c in rule.then[1].constants] == [constant, Decimal(number)]
+    variable = quoted(variable, "`")
+    match = f"({variable}:{quoted(label, '`')})"
+    term = f"{variable}.{quoted(attribute, '`')}"
+    text = quoted(constant, "'")
+    then = [f"{term} = {text}", f"{term} in [{text}, {number}]"]
+    rule = Rule("r", match=match, then=then, description=description, tolerate="0.5%")
+    assert [each.value for each in rule.then[1].constants] == [constant, Decimal(number)]
     assert Rule.parse(str(rule)) == rule
 
 
@@ -105,12 +113,11 @@ def test_rule_files_print_back(seed, tmp_path):
 
 def test_the_fingerprint_follows_meaning_only():
     rule = Rule.parse(STEADY)
-    meaning = {"match": "(p:human)", "within": 2, "if_": [], "then": ["p.name"], "missing": "skip"}
-    assert len({rule.fingerprint, *(dataclasses.replace(rule, **{k: v}).fingerprint for k, v in meaning.items())}) == 6
-    assert (
-        dataclasses.replace(rule, name="x", severity="warn", tolerate=4, description="d").fingerprint
-        == rule.fingerprint
-    )
+    changes = {"match": "(p:human)", "within": 2, "if_": [], "then": ["p.name"], "missing": "skip"}
+    changed = [dataclasses.replace(rule, **{key: value}) for key, value in changes.items()]
+    assert len({each.fingerprint for each in [rule, *changed]}) == 6
+    same_meaning = dataclasses.replace(rule, name="x", severity="warn", tolerate=4, description="d")
+    assert same_meaning.fingerprint == rule.fingerprint
 
 
 def test_python_rules_report_every_problem():
