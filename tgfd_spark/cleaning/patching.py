@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning.charges import marked, unmarked
-from tgfd_spark.cleaning.copying import Copy
+from tgfd_spark.cleaning.frame_copy import Copy
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.matching.conditions import all_of, any_of

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning.blaming import blame, presented
 from tgfd_spark.cleaning.charges import id_text
-from tgfd_spark.cleaning.copying import KEEPING, Copy
+from tgfd_spark.cleaning.frame_copy import KEEPING, Copy
 from tgfd_spark.cleaning.patching import patched, possible
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
