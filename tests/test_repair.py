@@ -110,13 +110,13 @@ def test_the_copy_keeps_names_types_and_stray_rows(embedded, tmp_path):
         opened = tgfd.TemporalGraph.read(spark, graph, columns={"t": "ts", "id": "key", "label": "type"})
         result = tgfd.repair(opened, rule)
         result.write(tmp_path / "copy")
-    assert (result.summary["changes"], result.summary["impossible"]) == (len(KINDS) - 1, 1)
-    for hour, wrong in zip(hours, [[], ["tags"], []], strict=False):
+    assert (result.summary["changes"], result.summary["impossible"]) == (len(KINDS), 0)
+    for hour, wrong in zip(hours, [[], [], []], strict=False):
         copied = pyarrow.dataset.dataset(tmp_path / "copy/vertices" / hour).to_table()
         assert copied.to_pylist() == snapshot(wrong).to_pylist()
         assert copied.schema.types == snapshot(wrong).schema.types
     assert pq.read_table(tmp_path / "copy/edges")["type"].to_pylist() == ["stray"]
-    with pytest.raises(tgfd.InputError, match="which repair only reads"):
+    with pytest.raises(tgfd.InputError, match="in the graph that is being read"):
         result.write(graph / "vertices/more")
 
 
@@ -142,7 +142,7 @@ def test_the_command(tmp_path, capsys):
     status, printed = repair(tmp_path / "strict", "--min-confidence", "0.81", "--json")
     assert (status, json.loads(printed.out)["changes"]) == (0, 0)
     (tmp_path / "alias").symlink_to(graph)
-    for out, cause in [("copy", "new or empty folder"), ("graph", "only reads"), ("alias/new", "only reads")]:
+    for out, cause in [("copy", "new or empty folder"), ("graph", "is being read"), ("alias/new", "is being read")]:
         status, printed = repair(tmp_path / out)
         assert (status, cause in printed.err) == (2, True)
     assert files() == before

@@ -284,7 +284,9 @@ ID_COLUMNS = {
     "int64": READABLE["int64"],
     "uint64": READABLE["uint64"],
     "uuid": READABLE["uuid"],
-    "decimal38": READABLE["decimal38"],
+    "decimal": steady(
+        numbers(pa.decimal128(9, 2), "exact", *((Decimal(text), text) for text in ("9.5", "5", "-0.01")))
+    ),
     "double": steady(numbers(pa.float64(), "exact", (5.0, "5"), (2.5, "2.5"), (7.0, "7"))),
     "date": READABLE["date"],
     "timestampNs": READABLE["timestampNs"],

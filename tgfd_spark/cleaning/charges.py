@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.engine.values import as_text
+from tgfd_spark.engine.values import as_text, carrier, number_text
 from tgfd_spark.matching.conditions import Operand
 from tgfd_spark.matching.superstep import Layout
+from tgfd_spark.planning.catalog import DOUBLE_OR_INTEGER, FLOAT, Kind, ValueType
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Edge, Pattern
 
@@ -44,6 +45,22 @@ def marked(operand: Operand) -> Column:
 
 def unmarked(column: str) -> Column:
     return F.expr(f"IF({column} = '', NULL, substring({column}, 2))")
+
+
+def from_text(text: str, value: ValueType) -> str:
+    """SQL for the carried value that results show as `text`, which is SQL too. The reverse of `as_text`."""
+    if value == DOUBLE_OR_INTEGER:
+        return f"IF({text} RLIKE '^-?[0-9]+$', {text}, {number_text(f'try_cast({text} AS DOUBLE)', FLOAT)})"
+    if value.kind is Kind.DATE:
+        return f"CAST(unix_date(try_cast({text} AS DATE)) AS BIGINT)"
+    if value.kind is Kind.TIMESTAMP:
+        # '2024-01-31 12:00:00.123456789' has its microseconds in the first 26 characters.
+        micros = f"unix_micros(try_cast(concat(substring({text}, 1, 26), '+00:00') AS TIMESTAMP))"
+        if not value.scale:
+            return micros
+        fraction = f"try_cast(concat('0.', substring({text}, 27), '0') AS DECIMAL(3,3))"
+        return f"CAST(CAST({micros} AS DECIMAL(19,0)) + {fraction} AS {carrier(value)})"
+    return f"try_cast({text} AS {carrier(value)})"
 
 
 def as_charges(rows: DataFrame, **columns: Column) -> DataFrame:

@@ -1,143 +1,136 @@
-"""A table as the user stores it, with every column under its own name and type, so that a copy loses nothing."""
+"""The corrected copy of a DataFrame or a CSV file, made by the engine."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-
-import pyarrow as pa
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from tgfd_spark.engine.parquet import Piece
-from tgfd_spark.engine.parquet_types import physical_type as spark_type_of
+from tgfd_spark.cleaning.changes import TableChanges
+from tgfd_spark.cleaning.charges import marked, unmarked
+from tgfd_spark.cleaning.snapshots import Snapshots
+from tgfd_spark.engine.parquet import numbered_column
 from tgfd_spark.engine.runtime import logger
+from tgfd_spark.engine.storage import Storage
 from tgfd_spark.engine.stored_types import stored_type
-from tgfd_spark.engine.values import as_text, as_time
-from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.graph.parquet_table import ParquetTable
-from tgfd_spark.graph.tables import ColumnNames, FrameTable, Table
-from tgfd_spark.graph.timeline import read_moment, tick_of
-from tgfd_spark.job import Job
+from tgfd_spark.engine.values import as_text, recast
+from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.graph.tables import FrameTable
 from tgfd_spark.matching.conditions import Operand
-from tgfd_spark.planning.catalog import Kind
+from tgfd_spark.planning.catalog import ValueType
 
-KEEPING = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
-"""The session settings under which any column can be written."""
+_KEEP_MICROSECONDS = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
 # Only for rows that are materialised: these would change the meaning of a caller's own DataFrame.
-_PUBLISHING = KEEPING | {"spark.sql.caseSensitive": "true", "spark.sql.session.timeZone": "UTC"}
-
-_NARROWEST_FIRST = (T.ByteType, T.ShortType, T.IntegerType, T.LongType, T.DecimalType)
+_WRITING = _KEEP_MICROSECONDS | {"spark.sql.caseSensitive": "true", "spark.sql.session.timeZone": "UTC"}
 _NO_SNAPSHOT = -1
 
 
-def _width(type_: T.DataType) -> int:
-    return _NARROWEST_FIRST.index(type(type_)) if type(type_) in _NARROWEST_FIRST else 0
+def _stored_columns(table: FrameTable) -> dict[str, T.StructField]:
+    """By the user's name, each column under a name of ours. One that has no type is text, which Parquet can hold."""
+    columns = {}
+    for name, field in zip(table.names, table.frame.schema, strict=True):
+        unique = name
+        while unique in columns or (unique != name and unique in table.names):
+            unique += "_"
+        columns[unique] = T.StructField(field.name, T.StringType()) if field.dataType == T.NullType() else field
+    return columns
 
 
-def _stored_types(table: Table) -> dict[str, T.DataType]:
-    found: dict[str, list[T.DataType | None]] = {}
-    if isinstance(table, FrameTable):
-        found = {name: [field.dataType] for name, field in zip(table.names, table.frame.schema, strict=True)}
-    for file in table.files if isinstance(table, ParquetTable) else ():
-        for name, arrow in (*file.columns, *((name, pa.string()) for name, _ in file.partition)):
-            found.setdefault(name, []).append(T.TimestampType() if name in file.int96 else spark_type_of(arrow))
-    types: dict[str, T.DataType] = {}
-    for name in dict.fromkeys([*found, table.time_column, *table.stored_names.values()]):
-        if None in found.get(name, ()):
-            logger.warning("%s: Spark has no type for column %r, so the copy lacks it", table.where, name)
-            continue
-        known = [type_ for type_ in found.get(name, ()) if type_ is not None and type_ != T.NullType()]
-        types[name] = max(known, key=_width, default=T.StringType())
-    return types
+def _parsed(text: Column, type_: T.DataType) -> Column:
+    """Null where the type has no such value, and always for lists, maps and structs."""
+    match type_:
+        case T.TimestampType():
+            return F.concat(text, F.lit("+00:00")).try_cast(type_)
+        case T.BinaryType():
+            return F.unhex(text)
+        case T.AtomicType():
+            return text.try_cast(type_)
+    return F.lit(None).cast(type_)
 
 
-def _column(piece: Piece, index: int, type_: T.DataType) -> Column:
-    stored = piece.types[index]
-    if stored is None:
-        return F.lit(None).cast(type_)
-    if stored.value.kind is Kind.TIMESTAMP:
-        return F.expr(as_time(f"({stored.carried(f'c{index}')})", type_))
-    return F.col(f"c{index}") if stored.value.kind is Kind.OPAQUE else F.col(f"c{index}").cast(type_)
+def _with_carried(rows: DataFrame, stored: Column, type_: T.DataType, operand: Operand) -> DataFrame:
+    """Adds the column of `operand`: the value `stored` as rules read it."""
+    own = stored_type(type_)
+    rows = rows.withColumn("numbered", numbered_column(stored, type_))
+    carried = recast(f"({own.carried('numbered')})", own.value, operand.type)
+    return rows.withColumn(operand.name, F.expr(carried)).drop("numbered")
 
 
-def _times(table: Table, job: Job) -> DataFrame:
-    """Each `spelling` of `t` up to `until`, with its `pos` and the name of its `folder`. Edges may have no snapshot."""
-    timeline, until = job.clock.timeline, job.source.until
-    last = None if until is None else read_moment(until, timeline.kind, "until")
-    times = []
-    for stored, text in table.rows({}).distinct().selectExpr("t", as_text("t", table.time_value)).collect():
-        if (position := job.survey.positions[table].get(stored)) is not None:
-            times.append((text, position, timeline.text(position)))
-        elif last is None or (tick_of(text, timeline.kind) or 0) <= last:
-            times.append((text, _NO_SNAPSHOT, text.strip()))
-    spellings, positions, folders = zip(*times or [("", _NO_SNAPSHOT, "")], strict=True)
-    return job.runtime.lookup(spelling=spellings, pos=positions, folder=folders)
+def changes_that_fit(table: FrameTable, changes: TableChanges) -> DataFrame:
+    """Those whose suggestion is unchanged by being stored in its column and read again."""
+    columns = _stored_columns(table)
+    rows = changes.rows.withColumn("fits", F.lit(False))
+    for target in changes.targets:
+        type_ = columns[table.stored_names[target]].dataType
+        again = Operand("again", table.columns[target])
+        is_for_target = F.col("target") == target
+        rows = _with_carried(rows, _parsed(F.when(is_for_target, unmarked("suggested")), type_), type_, again)
+        rows = rows.withColumn("fits", F.col("fits") | (is_for_target & (marked(again) == F.col("suggested"))))
+    return rows.where("fits").select(*changes.rows.columns)
 
 
-@dataclass(frozen=True)
-class Copy:
-    """`rows` has the columns of `types` as `c0`, `c1`, ..., and `pos` and `folder`."""
+class FrameCopy:
+    """It is computed at once, and reads from `work`."""
 
-    table: Table
-    types: dict[str, T.DataType]
-    rows: DataFrame
+    def __init__(self, table: FrameTable, changes: TableChanges, snapshots: Snapshots, work: Workspace) -> None:
+        self._table = table
+        self._columns = _stored_columns(table)
+        for name, unique in zip(table.names, self._columns, strict=True):
+            if unique != name:
+                logger.warning("%s: two columns are named %r, so the copy names one %r", table.where, name, unique)
+        rows = table.frame.select(*(self._own(field).alias(field.name) for field in self._columns.values()))
+        with table.runtime.working(_KEEP_MICROSECONDS):
+            self._rows = work.materialise(self._patched(self._in_snapshots(rows, snapshots), changes))
 
-    @classmethod
-    def of(cls, table: Table, job: Job, work: Workspace) -> Copy:
-        types = _stored_types(table)
-        nothing = Piece(job.runtime.spark.range(0), [None] * len(types), {})
-        pieces = list(table._pieces(list(types), None)) or [nothing]
-        frames = [
-            piece.frame.select(*(_column(piece, i, type_).alias(f"c{i}") for i, type_ in enumerate(types.values())))
-            for piece in pieces
-        ]
-        copy = cls(table, types, union_all(frames))
-        time = copy._operand(table.time_column)
-        rows = copy.rows.join(_times(table, job), F.expr(f"{as_text(time.name, time.type)} = spelling"), "inner")
-        return replace(copy, rows=work.materialise(rows.drop("spelling")))
+    @staticmethod
+    def _own(field: T.StructField) -> Column:
+        column = F.col(field.name)
+        return column.cast("string") if field.dataType == T.StringType() else column
 
-    def _operand(self, stored_name: str) -> Operand:
-        stored = stored_type(self.types[stored_name])
-        return Operand(f"({stored.carried(f'c{list(self.types).index(stored_name)}')})", stored.value)
+    def _with_operand(self, rows: DataFrame, stored_name: str, alias: str, value: ValueType) -> DataFrame:
+        field = self._columns[stored_name]
+        return _with_carried(rows, F.col(field.name), field.dataType, Operand(alias, value))
 
-    def operand(self, attribute: str) -> Operand:
-        """An attribute or a role, as rules read it."""
-        return self._operand(self.table.stored_names[attribute])
+    def _in_snapshots(self, rows: DataFrame, snapshots: Snapshots) -> DataFrame:
+        """Adds `pos` and the `spelling` of `t` in a folder's name, and leaves out the rows after `until`."""
+        table = self._table
+        rows = self._with_operand(rows, table.time_column, "time", table.time_value)
+        rows = rows.withColumn("time", F.expr(as_text("time", table.time_value)))
+        ticks = {row.time: snapshots.tick_of(row.time) for row in rows.select("time").distinct().collect()}
+        ticks = {text: tick for text, tick in ticks.items() if snapshots.includes(tick)}
+        if not ticks:
+            return rows.where("false").withColumns({"pos": F.lit(_NO_SNAPSHOT), "spelling": F.lit("")})
+        times = table.runtime.lookup(
+            time=list(ticks),
+            pos=[snapshots.positions.get(tick, _NO_SNAPSHOT) for tick in ticks.values()],
+            spelling=[snapshots.spelling(tick) for tick in ticks.values()],
+        )
+        return rows.join(times, "time", "inner")
 
-    def column_of(self, attribute: str) -> str:
-        return f"c{list(self.types).index(self.table.stored_names[attribute])}"
-
-    def is_key(self, attribute: str) -> bool:
-        return self.column_of(attribute) in map(self.column_of, self.table.keys)
-
-    def from_text(self, attribute: str, text: Column) -> Column:
-        """Null where the column cannot hold the value; always for lists, maps and structs."""
-        match type_ := self.types[self.table.stored_names[attribute]]:
-            case T.TimestampType():
-                return F.concat(text, F.lit("+00:00")).try_cast(type_)
-            case T.BinaryType():
-                return F.unhex(text)
-            case T.AtomicType():
-                return text.try_cast(type_)
-        return F.lit(None)
-
-    def _own_columns(self) -> DataFrame:
-        return self.rows.drop("pos", "folder")
-
-    def as_table(self) -> FrameTable:
-        roles = {role: self.table.stored_names[role] for role in (*self.table.keys, "label")}
-        names = ColumnNames(roles | {"t": self.table.time_column})
-        return FrameTable(self._own_columns(), self.table.where, "src" in roles, names, list(self.types))
+    def _patched(self, rows: DataFrame, changes: TableChanges) -> DataFrame:
+        """The user's columns, with the changes in them, and `spelling`."""
+        table = self._table
+        operands = {}
+        for index, name in enumerate(dict.fromkeys([*changes.keys, *changes.targets])):
+            operands[name] = Operand(f"old{index}", table.columns[name])
+            rows = self._with_operand(rows, table.stored_names[name], f"old{index}", table.columns[name])
+        rows, suggestions = changes.beside(rows, operands)
+        values = {field.name: F.col(field.name) for field in self._columns.values()}
+        for target, suggestion in suggestions.items():
+            field = self._columns[table.stored_names[target]]
+            unchanged = F.when(F.col(suggestion).isNull(), values[field.name])
+            values[field.name] = unchanged.otherwise(_parsed(unmarked(suggestion), field.dataType))
+        return rows.select(*(value.alias(name) for name, value in values.items()), "spelling")
 
     def as_frame(self) -> DataFrame:
-        return self._own_columns().toDF(*self.types)
+        return self._rows.drop("spelling").toDF(*self._columns)
 
-    def write(self, location: str) -> None:
-        """One folder for each snapshot."""
-        time = self.table.time_column
-        columns = [f"c{index}" for index, name in enumerate(self.types) if name != time]
-        rows = self.rows if self.table.runtime.is_sail else self.rows.hint("rebalance", "folder")
-        with self.table.runtime.working(_PUBLISHING):
-            rows = rows.select(*columns, "folder").toDF(*(name for name in self.types if name != time), time)
-            rows.write.parquet(location, partitionBy=time)
+    def write(self, storage: Storage, folder: str) -> None:
+        """A folder for each snapshot. The engine reaches `folder` by itself."""
+        runtime = self._table.runtime
+        time_column = self._table.time_column
+        others = {name: field.name for name, field in self._columns.items() if name != time_column}
+        rows = self._rows if runtime.is_sail else self._rows.hint("rebalance", "spelling")
+        with runtime.working(_WRITING):
+            rows = rows.select(*others.values(), "spelling").toDF(*others, time_column)
+            rows.write.parquet(runtime.write_location(folder), partitionBy=time_column)

@@ -13,9 +13,9 @@ from tgfd_spark.cleaning.charges import Slots, as_charges, marked, track_of
 from tgfd_spark.cleaning.groups import troubled
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import Findings
-from tgfd_spark.engine.values import as_text, carrier
+from tgfd_spark.engine.values import as_text, carrier, recast
 from tgfd_spark.matching.conditions import Operand, condition_column
-from tgfd_spark.planning.catalog import TEMPORAL, ValueType
+from tgfd_spark.planning.catalog import NUMERIC, TEMPORAL, Kind, ValueType
 from tgfd_spark.planning.constants import read_constant
 from tgfd_spark.rules.literals import Compare, Condition, Constant, OneOf, PairLiteral, Term
 from tgfd_spark.rules.rule import Rule
@@ -38,13 +38,18 @@ def _constant_as(constant: Constant, type_: ValueType) -> Column:
     value = read_constant(constant, type_)
     if isinstance(value, Decimal):
         value = str(int(value)) if value == int(value) else f"{value:f}"
+        if type_.kind is Kind.NUMBER and "." in value:
+            value = value.rstrip("0")
     return F.lit(value).try_cast(carrier(type_))
 
 
 def _operand_as(operand: Operand, type_: ValueType) -> Column:
     if operand.type == type_:
         return operand.column
-    if type_.kind in TEMPORAL:
+    is_exact_number = type_.kind is Kind.NUMBER and operand.type.kind in NUMERIC
+    if is_exact_number or operand.type.kind is type_.kind is Kind.TIMESTAMP:
+        return F.expr(recast(operand.name, operand.type, type_))
+    if type_.kind in TEMPORAL or type_.kind is Kind.NUMBER:
         return F.lit(None).cast(carrier(type_))
     return F.expr(as_text(operand.name, operand.type)).try_cast(carrier(type_))
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,12 +10,17 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning.blaming import blame, presented
+from tgfd_spark.cleaning.changes import TableChanges, addressed, allowed
 from tgfd_spark.cleaning.charges import id_text
-from tgfd_spark.cleaning.frame_copy import KEEPING, Copy
-from tgfd_spark.cleaning.patching import patched, possible
+from tgfd_spark.cleaning.file_copy import FileCopy
+from tgfd_spark.cleaning.frame_copy import FrameCopy, changes_that_fit
+from tgfd_spark.cleaning.patched_table import patched_table
+from tgfd_spark.cleaning.snapshots import Snapshots
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.errors import EngineError, InputError
+from tgfd_spark.errors import InputError
+from tgfd_spark.graph.parquet_table import ParquetTable
+from tgfd_spark.graph.tables import FrameTable
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.job import Job
 from tgfd_spark.matching.conditions import all_of, any_of
@@ -31,8 +35,13 @@ _CAREFUL_ROUNDS = 3
 """After this many checks, a rule that is still worse loses every change to what it reads."""
 
 
+Copy = FileCopy | FrameCopy
+
+
 @dataclass(frozen=True)
 class Repaired:
+    source: Source
+    """The graph as it was."""
     vertices: Copy
     edges: Copy
     changes: DataFrame
@@ -71,9 +80,11 @@ def _culprits(changes: DataFrame, before: Outcome, after: Outcome) -> DataFrame:
     return changes.where(_is_read_by(after.rule)).join(union_all(touched).toDF("pos", "id"), ["pos", "id"], "left_semi")
 
 
-def _fewer(changes: DataFrame, worse: Sequence[tuple[Outcome, Outcome]], careful: bool, work: Workspace) -> DataFrame:
+def _fewer(
+    changes: DataFrame, worse: Sequence[tuple[Outcome, Outcome]], work: Workspace, *, careful: bool
+) -> DataFrame:
     """Always fewer, so that the rounds end: at the latest with no change, which makes nothing worse."""
-    candidates = [changes.where(~any_of(_is_read_by(after.rule) for _, after in worse)), changes.where("false")]
+    candidates = [changes.where(~any_of(_is_read_by(after.rule) for _, after in worse))]
     if careful:
         # A blip of several snapshots is taken back whole.
         whole = ["kind", "id", "attribute", "value"]
@@ -83,7 +94,7 @@ def _fewer(changes: DataFrame, worse: Sequence[tuple[Outcome, Outcome]], careful
     for kept in map(work.materialise, candidates):
         if kept.count() < count:
             return kept
-    raise EngineError("the copy of the graph has more violations than the graph, although nothing was changed")
+    return changes.where("false")
 
 
 def _worse(before: Checked, after: Checked) -> list[tuple[Outcome, Outcome]]:
@@ -101,34 +112,77 @@ def _rule_summaries(before: Checked, after: Checked) -> list[dict[str, Any]]:
     ]
 
 
+def _that_fit(changes: TableChanges, snapshots: Snapshots, work: Workspace) -> DataFrame:
+    """The changes whose cell can hold the suggestion."""
+    table = changes.table
+    if isinstance(table, FrameTable):
+        return changes_that_fit(table, changes)
+    assert isinstance(table, ParquetTable)
+    misfits = FileCopy(table, changes, snapshots, work).misfits()
+    if not misfits:
+        return changes.rows
+    kept = changes.rows.join(work.runtime.lookup(change=sorted(misfits)), "change", "left_anti")
+    return kept.select(*changes.rows.columns)
+
+
+def _copy(changes: TableChanges, snapshots: Snapshots, work: Workspace) -> Copy:
+    table = changes.table
+    if isinstance(table, FrameTable):
+        return FrameCopy(table, changes, snapshots, work)
+    assert isinstance(table, ParquetTable)
+    return FileCopy(table, changes, snapshots, work)
+
+
+def _by_table(changes: DataFrame, job: Job) -> list[TableChanges]:
+    """Those to the vertices, then those to the edges."""
+    return [TableChanges.of(table, changes) for table in (job.source.vertices, job.source.edges)]
+
+
+def _check_with(changes: DataFrame, job: Job, work: Workspace) -> Checked:
+    vertices, edges = (patched_table(own, job.survey.positions[own.table]) for own in _by_table(changes, job))
+    # A change may take away the last use of a label, and the patterns' sizes have been accepted already.
+    options = replace(job.options, allow_unknown=True, allow_huge=True)
+    source = Source(vertices, edges, job.source.until)
+    return Job(source, RuleFile([*job.rules], [*job.rules]), options, quiet=True).check(work)
+
+
+def _harmless(changes: DataFrame, before: Checked, job: Job, work: Workspace) -> tuple[DataFrame, Checked]:
+    """Takes changes back until no rule is worse. Gives the rest, and the check of the graph with them."""
+    rounds = 0
+    while not changes.isEmpty():
+        logger.info("checking the graph with the changes")
+        attempt = work.child()
+        after = _check_with(changes, job, attempt)
+        worse = _worse(before, after)
+        if not worse:
+            return changes, after
+        logger.info("taking back the changes that make %s worse", worse[0][0].rule.name)
+        rounds += 1
+        changes = _fewer(changes, worse, work, careful=rounds <= _CAREFUL_ROUNDS)
+        attempt.clear()
+    return changes, before
+
+
 def repaired(job: Job, min_confidence: float, work: Workspace) -> Repaired:
     """The result reads from `work`."""
     before = job.check(work)
+    snapshots = Snapshots(job.survey.timeline, job.source.until)
     wanted = blame(job, before, work).where((F.col("confidence") >= min_confidence) & F.col("suggested").isNotNull())
-    rules, options = RuleFile([*job.rules], [*job.rules]), replace(job.options, allow_unknown=True)
-    with job.runtime.working(KEEPING):
-        logger.info("copying the graph")
-        originals = [Copy.of(table, job, work) for table in (job.source.vertices, job.source.edges)]
-        changes = possibles = work.materialise(possible(wanted, *originals))
-        for round_ in itertools.count(1):
-            logger.info("applying the changes")
-            attempt = work.child()
-            vertices, edges = (patched(copy, changes, attempt) for copy in originals)
-            after = Job(Source(vertices.as_table(), edges.as_table(), None), rules, options).check(attempt)
-            if not (worse := _worse(before, after)):
-                break
-            logger.info("taking back the changes that make %s worse", worse[0][0].rule.name)
-            changes = _fewer(changes, worse, round_ <= _CAREFUL_ROUNDS, work)
-            attempt.clear()
-    counts = [rows.count() for rows in (wanted, possibles, changes)]
+    candidates = work.materialise(allowed(addressed(wanted), job))
+    possible = work.materialise(union_all([_that_fit(own, snapshots, work) for own in _by_table(candidates, job)]))
+    changes, after = _harmless(possible, before, job, work)
+    vertices, edges = (_copy(own, snapshots, work) for own in _by_table(changes, job))
+    possible_count = possible.count()
+    change_count = changes.count()
     summary = {
         "format": FORMAT,
         "status": after.summary["status"],
         "snapshots": after.summary["snapshots"],
         "min_confidence": min_confidence,
-        "changes": counts[2],
-        "impossible": counts[0] - counts[1],
-        "taken_back": counts[1] - counts[2],
+        "changes": change_count,
+        "impossible": wanted.count() - possible_count,
+        "taken_back": possible_count - change_count,
+        "warnings": job.warnings,
         "rules": _rule_summaries(before, after),
     }
-    return Repaired(vertices, edges, presented(changes, job), summary)
+    return Repaired(job.source, vertices, edges, presented(changes, job), summary)
