@@ -93,7 +93,8 @@ class _Pairings:
 
 def _scaled(values: Sequence[float]) -> Floats:
     """So that the largest is 1, which suits the solver's tolerances."""
-    return np.array(values, float) / (max(values) or 1)
+    scaled: Floats = np.array(values, float) / (max(values) or 1)
+    return scaled
 
 
 def assign(sizes: Sequence[float], costs: Sequence[Mapping[int, float]]) -> list[int]:
