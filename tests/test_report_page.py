@@ -14,10 +14,10 @@ from playwright.sync_api import sync_playwright
 
 import tgfd_spark as tgfd
 from tests.helpers import PEOPLE, SHARED, STEADY, csv_graph, needs_shared, write
-from tgfd_spark.report import words
-from tgfd_spark.report.drawing import drawing_of
+from tgfd_spark.rules.display import phrases
+from tgfd_spark.rules.display.drawing import drawing_of
 from tgfd_spark.report.pages import report_html
-from tgfd_spark.report.text import share
+from tgfd_spark.report.contents import share
 from tgfd_spark.synthetic.social_rules import social_rules
 
 MARKUP = """</title></svg></style><script>document.title='ran'</script><img src=x.png>{{7*7}}&amp;"""
@@ -165,13 +165,13 @@ def test_rules_and_plans_show_themselves_and_stay_what_they_were(people):
     ],
 )
 def test_windows_in_words(within, expected):
-    assert words.window_words(tgfd.Rule("r", match="(p)", within=within, then="p.a = 1").within) == expected
+    assert phrases.window_words(tgfd.Rule("r", match="(p)", within=within, then="p.a = 1").within) == expected
 
 
 def test_literals_in_words():
     then = ["p.id", "p.a <= 3", "e.b", "p.a = other(q.a)", "q.c in ['x', 'y']", "has(q.d)"]
     rule = tgfd.Rule("r", match="(p:person)-[e]->(q)", within=0, then=then)
-    assert [clause.striptags() for clause in words.clauses(rule.then, rule)] == [
+    assert [clause.striptags() for clause in phrases.clauses(rule.then, rule)] == [
         "they have the same person p and e.b",
         "p.a is at most 3 in both",
         "one's p.a equals the other's q.a",

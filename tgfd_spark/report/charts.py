@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from tgfd_spark.report.details import Group, Run
 
 MAX_BARS = 200
-_TICKS, _ALL_TICKS_UP_TO = 5, 8
+_TICKS = 5
+_ALL_TICKS_UP_TO = 8
 
 
 @dataclass(frozen=True)
 class Bar:
+    """The violating `matches` of the snapshots from `first` to `last`."""
+
     index: int
     first: str
     last: str
@@ -24,36 +29,35 @@ class Axis:
     """The snapshots, and the shapes that stretches of them make."""
 
     def __init__(self, times: Sequence[str], first_judged: int) -> None:
-        self._times, self._first_judged = times, first_judged
+        self._times = times
+        self._first_judged = first_judged
         self._positions = {time: position for position, time in enumerate(times)}
         self.everything = range(len(times))
-        self.per_bar = -(-len(times) // MAX_BARS)
+        self.per_bar = math.ceil(len(times) / MAX_BARS)
         # No bar holds both judged and earlier snapshots.
         self._starts = [*range(0, first_judged, self.per_bar), *range(first_judged, len(times), self.per_bar)]
         self.bar_count = len(self._starts)
 
     def bars(self, tallies: Mapping[int, tuple[int, int]]) -> list[Bar]:
-        """Those that are not empty."""
-        stretches = map(range, self._starts, [*self._starts[1:], len(self._times)])
-        bars = [
-            Bar(
-                index,
-                *(self._times[stretch[0]], self._times[stretch[-1]]),
-                sum(tallies[position][0] for position in stretch if position in tallies),
-                stretch.start >= self._first_judged,
-            )
-            for index, stretch in enumerate(stretches)
-        ]
-        return [bar for bar in bars if bar.matches]
+        """Those that are not empty. `tallies` has the violating matches and pairs at each position."""
+        bars = []
+        for index, (start, stop) in enumerate(itertools.pairwise([*self._starts, len(self._times)])):
+            matches = sum(tallies[position][0] for position in range(start, stop) if position in tallies)
+            if matches:
+                is_judged = start >= self._first_judged
+                bars.append(Bar(index, self._times[start], self._times[stop - 1], matches, is_judged))
+        return bars
 
     def knows(self, group: Group) -> bool:
         """Details that an earlier run gathered may name snapshots that are gone."""
         runs = [group["shown"], *group["violated"], *group["rest_held"]]
-        runs += [run for lane in group["lanes"] for run in lane["held"]]
-        return all(time in self._positions for run in runs for time in run)
+        for lane in group["lanes"]:
+            runs += lane["held"]
+        return all(first in self._positions and last in self._positions for first, last in runs)
 
     def span(self, run: Run) -> range:
-        return range(self._positions[run[0]], self._positions[run[1]] + 1)
+        first, last = run
+        return range(self._positions[first], self._positions[last] + 1)
 
     def length(self, runs: Sequence[Run]) -> int:
         return sum(len(self.span(run)) for run in runs)

@@ -9,15 +9,23 @@ from typing import Any
 from tgfd_spark.report.details import Details
 from tgfd_spark.rules.rule import Rule
 
+WORST_FIRST = ("failed", "warned", "vacuous", "passed")
+
 
 @dataclass(frozen=True)
 class Section:
+    """One rule's part."""
+
     rule: Rule
     summary: Mapping[str, Any]
     """The rule's entry in `summary.json`."""
     tallies: Mapping[int, tuple[int, int]]
     """Violating matches and pairs, by position in `Contents.times`."""
     details: Details | None
+
+    @property
+    def status(self) -> str:
+        return str(self.summary["status"])
 
     @property
     def judged(self) -> Mapping[str, int]:
@@ -38,3 +46,18 @@ class Contents:
     @property
     def first_judged(self) -> int:
         return len(self.times) - int(self.summary.get("judged_snapshots", len(self.times)))
+
+
+def share(figures: Mapping[str, int]) -> str:
+    """Of the matches, those that violate. Never rounded to none or to all."""
+    violating = figures["violating_matches"]
+    if violating == 0:
+        return "0%"
+    if violating == figures["matches"]:
+        return "100%"
+    percent = 100 * violating / figures["matches"]
+    if percent < 0.01:
+        return "<0.01%"
+    if percent > 99.9:
+        return ">99.9%"
+    return f"{percent:.2f}%" if percent < 1 else f"{percent:.1f}%"

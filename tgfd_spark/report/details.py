@@ -14,7 +14,7 @@ Run = list[str]
 
 
 class Lane(TypedDict):
-    """The matches of a group that have the same values in `then`."""
+    """One row of a group's timeline: the matches that have the same values in `then`."""
 
     terms: dict[str, str | None]
     who: dict[str, str]
@@ -23,7 +23,7 @@ class Lane(TypedDict):
     is_broken: bool
     """Whether the values fail a literal on their own."""
     is_odd: bool
-    """Whether a more frequent value is there from before this one, or with it, until after it: a blip or a minority."""
+    """Whether this is a blip or a minority: a more frequent value starts no later than it, and ends no earlier."""
     matches_at_once: int
     """On average, in the snapshots that have any."""
     held: list[Run]

@@ -1,23 +1,18 @@
-"""Users' values and our figures, as text that says just what is there."""
+"""Users' values and our counts, as text that says just what is there."""
 
 from __future__ import annotations
-
-from collections.abc import Mapping
 
 
 def visible(text: str) -> str:
     """Spells out the characters that do not print, which XML refuses, and a browser or a terminal hides or obeys."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+    return "".join(letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text)
 
 
 def counted(number: int, one: str, many: str = "") -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+    """Such as "1 rule" or "1,200 rules". `many` is for a plural that does not just add an s."""
+    plural = many or f"{one}s"
+    return f"{number:,} {one if number == 1 else plural}"
 
 
-def share(figures: Mapping[str, int]) -> str:
-    """Of the matches, those that violate. Never rounded to none or to all."""
-    part, whole = figures["violating_matches"], figures["matches"]
-    if part in (0, whole):
-        return "100%" if part else "0%"
-    percent = 100 * part / whole
-    return "<0.01%" if percent < 0.01 else ">99.9%" if percent > 99.9 else f"{percent:.{2 if percent < 1 else 1}f}%"
+def shortened(text: str, longest: int) -> str:
+    return text if len(text) <= longest else text[: longest - 1] + "…"

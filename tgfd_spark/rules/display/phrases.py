@@ -2,23 +2,17 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
 from markupsafe import Markup
 
 from tgfd_spark.report.text import counted, visible
 from tgfd_spark.rules.literals import Compare, Has, Literal, OneOf, Other, Same, Term
+from tgfd_spark.rules.operators import OPERATORS
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.window import Window
 
-_VERBS = {
-    "=": "is",
-    "!=": "is not",
-    "<": "is less than",
-    "<=": "is at most",
-    ">": "is more than",
-    ">=": "is at least",
-}
 _CONSTANTS_SHOWN = 8
 
 
@@ -33,25 +27,30 @@ def window_words(window: Window | None) -> str:
         return "any two matches in one snapshot"
     if not window.needs_unit:
         return "any two matches, however far apart"
-    length = counted(window.longest or window.shortest, (window.unit or "time units").removesuffix("s"))
+    unit = (window.unit or "time units").removesuffix("s")
+    length = counted(window.longest or window.shortest, unit)
     if window.longest is None:
         return f"any two matches at least {length} apart"
     if window.shortest == window.longest:
         return f"any two matches exactly {length} apart"
-    return f"any two matches {f'{window.shortest:,} to' if window.shortest else 'at most'} {length} apart"
+    if window.shortest == 0:
+        return f"any two matches at most {length} apart"
+    return f"any two matches {window.shortest:,} to {length} apart"
 
 
 def _condition_words(literal: Compare | OneOf | Has) -> Markup:
     if isinstance(literal, Compare):
-        return Markup("{} {} {}").format(_code(literal.left), _VERBS[literal.operator], _code(literal.right))
+        return Markup("{} {} {}").format(_code(literal.left), OPERATORS[literal.operator].words, _code(literal.right))
     if isinstance(literal, Has):
         return _code(literal.term) + " has a value"
-    left_out = len(literal.constants) - _CONSTANTS_SHOWN
     constants = Markup(", ").join(map(_code, literal.constants[:_CONSTANTS_SHOWN]))
-    return _code(literal.term) + " is one of " + constants + f" and {left_out:,} more" * (left_out > 0)
+    if len(literal.constants) > _CONSTANTS_SHOWN:
+        constants += f" and {len(literal.constants) - _CONSTANTS_SHOWN:,} more"
+    return _code(literal.term) + " is one of " + constants
 
 
 def _series(parts: Iterable[Markup]) -> Markup:
+    """Such as "a, b and c"."""
     *others, last = parts
     return Markup(", ").join(others) + " and " + last if others else last
 
@@ -63,21 +62,27 @@ def _term_words(term: Term, rule: Rule) -> Markup:
 
 
 def clauses(literals: Sequence[Literal], rule: Rule) -> Iterator[Markup]:
-    if same := [literal.term for literal in literals if isinstance(literal, Same)]:
+    """The literals of `if` or of `then`, as clauses to join with "and"."""
+    same = [literal.term for literal in literals if isinstance(literal, Same)]
+    if same:
         yield "they have the same " + _series(_term_words(term, rule) for term in same)
     for literal in literals:
         if isinstance(literal, Other):
-            yield Markup("one's {} equals the other's {}").format(*map(_code, literal.terms))
+            yield Markup("one's {} equals the other's {}").format(_code(literal.first), _code(literal.second))
         elif not isinstance(literal, Same):
-            yield _condition_words(literal) + " in both" * (rule.within is not None)
+            words = _condition_words(literal)
+            yield words if rule.within is None else words + " in both"
 
 
 def then_terms(rule: Rule) -> Markup:
-    return _series(map(_code, dict.fromkeys(term for literal in rule.then for term in literal.terms)))
+    terms = itertools.chain.from_iterable(literal.terms for literal in rule.then)
+    return _series(map(_code, dict.fromkeys(terms)))
 
 
 def leniencies(rule: Rule) -> list[str]:
-    tolerate, found = rule.tolerate, []
+    """A sentence for each of `missing`, `tolerate` and `severity` that is not the default."""
+    tolerate = rule.tolerate
+    found = []
     if rule.missing == "skip":
         found.append("Matches that lack a value for “then” are left out.")
     if tolerate.amount and tolerate.percent:
