@@ -20,7 +20,7 @@ from tgfd_spark.engine.values import as_text
 from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.graph.timeline import STEP
 from tgfd_spark.report.details import FORMAT, Details
-from tgfd_spark.results.histories import History, group_of
+from tgfd_spark.results.lanes import History, group_of
 from tgfd_spark.results.summary import Outcome
 from tgfd_spark.rules.literals import Literal, Other, PairLiteral, Term
 from tgfd_spark.rules.rule import Rule
