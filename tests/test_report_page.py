@@ -14,10 +14,10 @@ from playwright.sync_api import sync_playwright
 
 import tgfd_spark as tgfd
 from tests.helpers import PEOPLE, SHARED, STEADY, csv_graph, needs_shared, write
+from tgfd_spark.report.contents import share
+from tgfd_spark.report.pages import report_html
 from tgfd_spark.rules.display import phrases
 from tgfd_spark.rules.display.drawing import drawing_of
-from tgfd_spark.report.pages import report_html
-from tgfd_spark.report.contents import share
 from tgfd_spark.synthetic.social_rules import social_rules
 
 MARKUP = """</title></svg></style><script>document.title='ran'</script><img src=x.png>{{7*7}}&amp;"""

@@ -1,4 +1,4 @@
-"""The functions that Python users call."""
+"""`check`, `explain` and `pairs`, as Python users call them."""
 
 from __future__ import annotations
 
@@ -55,19 +55,30 @@ def check(
     `incremental` is an output folder: the work stored there is reused, and the result is written there.
     `allow_huge` matches a pattern even if it explodes to over a billion matches in one snapshot.
     """
-    source, options = source_of(graph), Options(matcher, since, allow_unknown, balance, partitions, allow_huge)
+    source = source_of(graph)
+    options = Options(matcher, since, allow_unknown, balance, partitions, allow_huge)
     with source.working():
-        if incremental is None:
-            return Result(job_for(source, rules, options).check(Workspace.open(source.runtime, work_dir)))
-        if not isinstance(incremental, str | os.PathLike):
-            raise InputError("incremental takes the output folder, as in incremental='out/'")
-        with OutputFolder.open(source.runtime, os.fspath(incremental)) as output, ExitStack() as stack:
-            output.check_replaceable(VIOLATIONS, with_summary=True)
-            run = stack.enter_context(IncrementalRun.open(output))
-            work = output.work if work_dir is None else Workspace.open(source.runtime, work_dir)
-            stack.callback(work.clear)
-            job = Job(source.copy(), _rule_file(rules), options, run.noticing.survey)
-            return Result(run.check(job, work))
+        if incremental is not None:
+            return _check_incrementally(source, rules, options, incremental, work_dir)
+        return Result(job_for(source, rules, options).check(Workspace.open(source.runtime, work_dir)))
+
+
+def _check_incrementally(
+    source: Source,
+    rules: Rule | Iterable[Rule],
+    options: Options,
+    folder: str | os.PathLike[str],
+    work_dir: str | os.PathLike[str] | None,
+) -> Result:
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError("incremental takes the output folder, as in incremental='out/'")
+    with OutputFolder.open(source.runtime, os.fspath(folder)) as output, ExitStack() as stack:
+        output.check_replaceable(VIOLATIONS, with_summary=True)
+        run = stack.enter_context(IncrementalRun.open(output))
+        work = output.work if work_dir is None else Workspace.open(source.runtime, work_dir)
+        stack.callback(work.clear)
+        job = Job(source.copy(), _rule_file(rules), options, run.survey)
+        return Result(run.check(job, work))
 
 
 def explain(

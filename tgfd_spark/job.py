@@ -1,8 +1,22 @@
-"""One run, in order: survey the graph, validate and plan the rules, fold and match, detect."""
+"""The paper's ParallelTED (Algorithm 1): finds the violations of a set of TGFDs in all snapshots of a graph.
+
+The paper's coordinator is the driver here, and its workers are partitions. A superstep takes 64 snapshots at once,
+where the paper's takes one: a row has a mask, with a bit for each snapshot that holds it.
+
+    line 1      the maps by X and by X and Y       columns to group by, in detection/
+    line 2      GenAssign                          planning/gen_assign.py
+    line 3      for each superstep                 matching/all_supersteps.py
+    line 4      LocalVio, each worker's matches    matching/superstep.py
+    lines 5-8   IncTED, and the union of errors    `detect`, in detection/
+    lines 9-10  rebalance                          `GenAssign.place`, before each superstep
+
+Detection runs once, after the last superstep. It shuffles the matches by X, so the pairs within a worker and those
+across workers are found together. incremental/ has the paper's way of going from one snapshot to the next.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from pyspark.sql import DataFrame
@@ -18,13 +32,14 @@ from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import EngineError, InputError, Problem, RuleError, in_file_order
 from tgfd_spark.graph.survey import Survey, survey
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.graph.timeline import Moment, read_moment
+from tgfd_spark.graph.timeline import Moment, Timeline, read_moment
 from tgfd_spark.matching.run import Matches, Matching
 from tgfd_spark.matching.size_guard import SizeGuard
 from tgfd_spark.matching.superstep import MATCHERS, Layout
+from tgfd_spark.planning.catalog import Catalog
 from tgfd_spark.planning.plan import plan_part, plan_rule
 from tgfd_spark.planning.validation import mismatched_types, unknown_names
-from tgfd_spark.reasoning.api import conflict_warnings
+from tgfd_spark.reasoning.conflicts import conflict_warnings
 from tgfd_spark.results.balance import balance_record
 from tgfd_spark.results.result import Checked
 from tgfd_spark.results.rows import no_rows, presented
@@ -37,6 +52,8 @@ from tgfd_spark.rules.rule import Rule
 
 @dataclass(frozen=True)
 class Options:
+    """The keyword arguments of `check`, which says what they mean."""
+
     matcher: str | None = None
     since: Moment | None = None
     allow_unknown: bool = False
@@ -50,6 +67,7 @@ class Options:
 
 
 def choose_matcher(runtime: Runtime, asked: str | None) -> str:
+    """GraphFrames motifs where they can run, and otherwise joins."""
     if asked not in (None, *MATCHERS):
         raise InputError(f"unknown matcher {asked!r}; it is 'motif' or 'join'")
     if asked == "motif" and runtime.is_connect:
@@ -65,8 +83,54 @@ def choose_matcher(runtime: Runtime, asked: str | None) -> str:
     return "join"
 
 
+def _rule_problems(rules: RuleFile, catalog: Catalog, options: Options) -> list[Problem]:
+    problems = list(rules.problems)
+    for draft in rules.drafts:
+        problems += mismatched_types(draft, catalog)
+        if not options.allow_unknown:
+            problems += unknown_names(draft, catalog)
+    return in_file_order(problems)
+
+
+def _first_judged(timeline: Timeline, since: Moment | None) -> int:
+    if since is None:
+        return 0
+    return timeline.first_from(read_moment(since, timeline.kind, "since"))
+
+
+def _validate(rules: RuleFile, found: Survey, options: Options) -> None:
+    """Raises one error with every problem of the rules, the graph and the options."""
+    rule_problems = _rule_problems(rules, found.catalog, options)
+    input_problems = list(found.problems)
+    try:
+        _first_judged(found.timeline, options.since)
+    except InputError as error:
+        input_problems += error.problems
+    if input_problems:
+        raise InputError(*rule_problems, *input_problems)
+    if rule_problems:
+        raise RuleError(*rule_problems)
+
+
+def _unknown_rules(rules: Iterable[Rule], catalog: Catalog) -> dict[Rule, str]:
+    """The rules that name a label or an attribute that the graph lacks, each with the first such problem."""
+    unknown = {}
+    for rule in rules:
+        problem = next(unknown_names(rule, catalog), None)
+        if problem is not None:
+            unknown[rule] = problem.message
+    return unknown
+
+
+def _whole_survey(source: Source) -> Survey:
+    return survey(source.vertices, source.edges, source.until)
+
+
 class Job:
-    """Building one raises with every problem of the rules and the graph; nothing is matched until it is asked."""
+    """One run. Building it surveys the graph, validates the rules and plans them; `check` is the algorithm.
+
+    A nightly run brings its own `surveyor`. A `quiet` run keeps its `warnings` out of the log.
+    """
 
     def __init__(
         self,
@@ -77,45 +141,102 @@ class Job:
         *,
         quiet: bool = False,
     ) -> None:
-        """A `quiet` one keeps its `warnings` out of the log."""
-        self.source, self.runtime, self.rules, self.options = source, source.runtime, rules.rules, options
+        self.source = source
+        self.runtime = source.runtime
+        self.rules = rules.rules
+        self.options = options
         logger.info("surveying the graph")
         try:
-            self.survey = surveyor(source) if surveyor else survey(source.vertices, source.edges, source.until)
+            self.survey = (surveyor or _whole_survey)(source)
         except InputError as error:
             raise InputError(*in_file_order(rules.problems), *error.problems) from None
-        catalog, timeline = self.survey.catalog, self.survey.timeline
-        problems: list[Problem] = [*rules.problems]
-        for draft in rules.drafts:
-            problems += mismatched_types(draft, catalog)
-            problems += () if options.allow_unknown else unknown_names(draft, catalog)
-        others, first_judged = list(self.survey.problems), 0
-        try:
-            if options.since is not None:
-                first_judged = timeline.first_from(read_moment(options.since, timeline.kind, "since"))
-        except InputError as error:
-            others += error.problems
-        if problems or others:
-            raise (InputError if others else RuleError)(*in_file_order(problems), *others)
-        self.clock = Clock(self.runtime, timeline, first_judged)
+        _validate(rules, self.survey, options)
+
+        catalog = self.survey.catalog
+        self.clock = Clock(self.runtime, self.survey.timeline, _first_judged(self.survey.timeline, options.since))
         self.matcher = choose_matcher(self.runtime, options.matcher)
-        self.unknown = {rule: found[0].message for rule in self.rules if (found := list(unknown_names(rule, catalog)))}
+        self.unknown = _unknown_rules(self.rules, catalog)
         self.plans = {rule: plan_rule(rule, catalog) for rule in self.rules if rule not in self.unknown}
         self.size_guard = SizeGuard(self.survey, allow_huge=options.allow_huge, quiet=quiet)
         self.matching = Matching(source, self.survey, self.plans, options.balance, options.partitions, self.size_guard)
+
+    def check(self, work: Workspace) -> Checked:
+        """The result reads from `work`."""
+        self.warn_of_conflicts()
+        scratch = work.child()
+        try:
+            matches = self.matching.run(self.matcher, scratch)  # Lines 2 to 4, 9 and 10.
+
+            def outcome(rule: Rule) -> Outcome:
+                if rule in self.unknown:
+                    return Outcome(rule, why_vacuous=self.unknown[rule])
+                return self._detect(rule, matches[rule], scratch, work)  # Lines 5 to 8.
+
+            outcomes = self.runtime.each(outcome, self.rules)
+        finally:
+            scratch.clear()
+        has_since = self.options.since is not None
+        return Checked(self.runtime, self.clock, self.survey.time_type, outcomes, has_since, warnings=self.warnings)
+
+    def pairs(self, limit: int | None, work: Workspace) -> DataFrame:
+        """The violating pairs of the run's one rule, with the columns of `presented`."""
+        [rule] = self.rules
+        if rule in self.unknown:
+            return no_rows(self.runtime.spark, self.survey.time_type)
+        layout = self._layout(rule)
+        matches = self.matching.run(self.matcher, work)[rule].rows
+        findings = detect(matches, matches.count(), rule, layout, self.clock, work, work)
+        if findings is None:
+            return no_rows(self.runtime.spark, self.survey.time_type)
+        rows = violating_pairs(findings, rule, self.clock, limit).selectExpr("*", "1L AS conflicts", "0 AS side")
+        return presented(rows, rule.name, layout, self.clock, self.survey.time_type)
 
     @property
     def warnings(self) -> list[str]:
         """What a reader of the result should know, beyond the verdicts. Matching may add to them."""
         return [self.size_guard.warning_for(rule) for rule in self.rules if rule in self.size_guard.found]
 
-    def _match(self, work: Workspace) -> dict[Rule, Matches]:
-        return self.matching.run(self.matcher, work)
+    def warn_of_conflicts(self) -> None:
+        for warning in conflict_warnings(list(self.plans)):
+            logger.warning("%s", warning)
 
     @property
     def why_nothing_is_judged(self) -> str | None:
         is_past_the_end = self.clock.first_judged == len(self.clock.timeline)
         return f"there is no snapshot from {self.options.since} on" if is_past_the_end else None
+
+    def _layout(self, rule: Rule) -> Layout:
+        return Layout.of(self.plans[rule], self.survey.catalog)
+
+    def _detect(self, rule: Rule, found: Matches, scratch: Workspace, kept: Workspace) -> Outcome:
+        """Counts a rule's matches, finds its violations, and says why if it tested nothing."""
+        logger.info("checking %s (rule %d of %d)", rule.name, self.rules.index(rule) + 1, len(self.rules))
+        matches = found.rows
+        layout = self._layout(rule)
+        by_partition = matches.groupBy("step", "part").agg(
+            F.sum(F.bit_count("mask")).alias("matches"),
+            F.sum(F.bit_count(self.clock.judged_mask)).alias("judged"),
+            F.count("*").alias("folded_rows"),
+        )
+        counts = by_partition.collect()
+        total = sum(count.matches for count in counts)
+        judged = sum(count.judged for count in counts)
+        folded_rows = sum(count.folded_rows for count in counts)
+
+        findings = detect(matches, folded_rows, rule, layout, self.clock, scratch, kept) if total else None
+        tallies = findings.tallies() if findings else {}
+        has_judged_violation = max(tallies, default=-1) >= self.clock.first_judged
+        why_vacuous = None
+        if not judged:
+            why_vacuous = self._why_no_match(rule)
+        elif not has_judged_violation and not tests_a_pair(matches, rule, layout, self.clock):
+            why_vacuous = why_no_pair(rule, self.clock)
+
+        balance = []
+        if len(rule.match.vertices) > 1:
+            made = [(count.step, count.part, count.matches) for count in counts]
+            balance = balance_record(found.placements, made, self.survey)
+        return Outcome(rule, total, judged, tallies, findings, why_vacuous, balance)
 
     def _why_no_match(self, rule: Rule) -> str:
         def occurs(pattern: Pattern, conditions: list[Condition]) -> bool:
@@ -123,61 +244,3 @@ class Job:
             return not found.where(self.clock.judged_mask != 0).isEmpty()
 
         return self.why_nothing_is_judged or why_no_match(rule, occurs)
-
-    def _outcome(self, rule: Rule, found: Matches, scratch: Workspace, kept: Workspace) -> Outcome:
-        logger.info("checking %s (rule %d of %d)", rule.name, self.rules.index(rule) + 1, len(self.rules))
-        clock, layout, matches = self.clock, Layout.of(self.plans[rule], self.survey.catalog), found.rows
-        sums = F.sum(F.bit_count("mask")).alias("all"), F.sum(F.bit_count(clock.judged_mask)).alias("judged")
-        counts = matches.groupBy("step", "part").agg(*sums, F.count("*").alias("rows")).collect()
-        total, judged, rows = (sum(count[name] for count in counts) for name in ("all", "judged", "rows"))
-        made = ((count.step, count.part, count.all) for count in counts)
-        balance = balance_record(found.placements, made, self.survey) if len(rule.match.vertices) > 1 else []
-        findings = detect(matches, rows, rule, layout, clock, scratch, kept) if total else None
-        tallies = findings.tallies() if findings else {}
-        reason = None
-        if not judged:
-            reason = self._why_no_match(rule)
-        elif max(tallies, default=-1) < clock.first_judged and not tests_a_pair(matches, rule, layout, clock):
-            reason = why_no_pair(rule, clock)
-        return Outcome(rule, total, judged, tallies, findings, reason, balance)
-
-    def warn_of_conflicts(self) -> None:
-        for warning in conflict_warnings(list(self.plans)):
-            logger.warning("%s", warning)
-
-    def check(self, work: Workspace) -> Checked:
-        """The result reads from `work`."""
-        self.warn_of_conflicts()
-        scratch = work.child()
-        try:
-            matches = self._match(scratch)
-
-            def outcome(rule: Rule) -> Outcome:
-                if rule in self.unknown:
-                    return Outcome(rule, why_vacuous=self.unknown[rule])
-                return self._outcome(rule, matches[rule], scratch, work)
-
-            outcomes = self.runtime.each(outcome, self.rules)
-        finally:
-            scratch.clear()
-        return Checked(
-            self.runtime,
-            self.clock,
-            self.survey.time_type,
-            outcomes,
-            self.options.since is not None,
-            warnings=self.warnings,
-        )
-
-    def pairs(self, limit: int | None, work: Workspace) -> DataFrame:
-        """The violating pairs of the job's one rule, as `presented` gives them."""
-        [rule] = self.rules
-        if rule in self.plans:
-            layout = Layout.of(self.plans[rule], self.survey.catalog)
-            matches = self._match(work)[rule].rows
-            if findings := detect(matches, matches.count(), rule, layout, self.clock, work, work):
-                rows = violating_pairs(findings, rule, self.clock, limit).selectExpr(
-                    "*", "1L AS conflicts", "0 AS side"
-                )
-                return presented(rows, rule.name, layout, self.clock, self.survey.time_type)
-        return no_rows(self.runtime.spark, self.survey.time_type)

@@ -10,6 +10,7 @@ from tgfd_spark.planning.gen_assign import Placement
 
 
 def _spread(loads: Sequence[float]) -> dict[str, Any]:
+    """How evenly the matches fall to the partitions."""
     mean = sum(loads) / (len(loads) or 1)
     return {
         "matches": round(sum(loads), 1),
@@ -20,7 +21,8 @@ def _spread(loads: Sequence[float]) -> dict[str, Any]:
 
 def described(placement: Placement) -> dict[str, Any]:
     """Sizes are matches in an average snapshot."""
-    moved, workload = placement.moved, placement.workload
+    moved = placement.moved
+    workload = placement.workload
     return {
         "pivot": workload.pivot,
         "jobs": len(placement.jobs),
@@ -42,9 +44,12 @@ def balance_record(
     record = []
     for step, counts in by_step.items():
         entry: dict[str, Any] = {"superstep": step + 1}
-        width, snapshots = max(counts, default=-1) + 1, survey.length_of(step)
+        partitions = max(counts, default=-1) + 1
         if placements:
-            entry |= described(placements[step]) | {"rebalanced": placements[step].rebalanced}
-            width = placements[step].partitions
-        record.append(entry | {"actual": _spread([counts.get(part, 0) / snapshots for part in range(width)])})
+            entry |= described(placements[step])
+            entry["rebalanced"] = placements[step].rebalanced
+            partitions = placements[step].partitions
+        snapshots = survey.length_of(step)
+        entry["actual"] = _spread([counts.get(part, 0) / snapshots for part in range(partitions)])
+        record.append(entry)
     return record

@@ -16,17 +16,23 @@ from tgfd_spark.report.junit import junit_xml
 _OPENING_BYTES = 4096
 
 
-class JUnitFile:
-    """Building one raises if the file could not be written, so that no run is spent first.
+def _storage_for(runtime: Runtime, path: str) -> WritableStorage:
+    """A plain path is on this machine whatever the engine, because that is where a CI system looks."""
+    if scheme_of(path):
+        storage, _ = for_reading(runtime, path)
+        if isinstance(storage, WritableStorage):
+            return storage
+    return ArrowStorage(path)
 
-    A plain path is on this machine whatever the engine, because that is where a CI system looks.
-    """
+
+class JUnitFile:
+    """Building one raises if the file could not be written, so that no run is spent first."""
 
     def __init__(self, runtime: Runtime, path: str) -> None:
         if not path:
             raise InputError("--junit: the path is empty")
-        engines = for_reading(runtime, path)[0] if scheme_of(path) else None
-        self._path, self._storage = path, engines if isinstance(engines, WritableStorage) else ArrowStorage(path)
+        self._path = path
+        self._storage = _storage_for(runtime, path)
         with self._as_input_error():
             self._refuse_other_files()
             if isinstance(self._storage, ArrowStorage) and self._storage.is_local:
@@ -40,7 +46,8 @@ class JUnitFile:
             raise InputError(f"{self._path}: cannot write the JUnit file: {error.strerror or error}") from None
 
     def _refuse_other_files(self) -> None:
-        storage, path = self._storage, self._path
+        storage = self._storage
+        path = self._path
         if path.endswith("/") or (storage.exists(path) and storage.files_under(path) != [""]):
             raise InputError(f"{path}: --junit takes the name of a file, not of a folder")
         size = storage.size(path) if storage.exists(path) else 0

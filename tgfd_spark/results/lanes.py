@@ -1,8 +1,12 @@
-"""Cuts a group's whole history down to what is worth drawing. Sets of snapshots are integers, a bit for each."""
+"""Cuts a group's whole history down to what the report draws: a stretch of time, and a lane for each of a few values.
+
+A set of snapshots is an integer with a bit for each position, so 0b1101 is the first, the third and the fourth.
+"""
 
 from __future__ import annotations
 
 import bisect
+import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,12 +16,15 @@ from operator import or_
 from tgfd_spark.graph.timeline import Timeline
 from tgfd_spark.planning.catalog import Kind
 from tgfd_spark.report.details import Group, Lane, Run
-from tgfd_spark.results.wording import Reading, what_is_wrong
+from tgfd_spark.report.text import shortened
+from tgfd_spark.results.wording import SeenMatch, what_is_wrong
 from tgfd_spark.rules.rule import Rule
 
 LANES = 6
+# In snapshots.
 _WIDEST_FOCUS = 110
 _MARGIN = 20
+# In characters.
 _LONGEST_VALUE = 80
 _LEAD_IN = 20
 
@@ -29,12 +36,17 @@ class History:
     key: dict[str, str | None]
     terms: dict[str, str | None] | None
     who: dict[str, str]
+    """The vertices that all of these matches share."""
     y: int
+    """Two matches agree on `then` if they have the same `y`."""
     side: int
     broken: int | None
+    """The index in `then` of a literal that they fail on their own."""
     matches: int
     held: int
+    """The snapshots that have such a match."""
     violated: int
+    """Those in which it violates."""
 
 
 def _union(sets: Iterable[int]) -> int:
@@ -42,63 +54,94 @@ def _union(sets: Iterable[int]) -> int:
 
 
 def _as_set(positions: range) -> int:
-    return (1 << len(positions)) - 1 << positions.start
+    return ((1 << len(positions)) - 1) << positions.start
 
 
 def _ranges(snapshots: int) -> list[range]:
-    return [range(*ones.span()) for ones in re.finditer("1+", f"{snapshots:b}"[::-1])]
+    """The runs of consecutive positions."""
+    first_to_last = f"{snapshots:b}"[::-1]
+    return [range(*ones.span()) for ones in re.finditer("1+", first_to_last)]
+
+
+def _earliest(snapshots: int) -> int:
+    lowest_bit = snapshots & -snapshots
+    return lowest_bit.bit_length() - 1
+
+
+def _latest(snapshots: int) -> int:
+    return snapshots.bit_length() - 1
 
 
 def _focus(violated: int) -> range:
     """The stretch with the most violating snapshots that is narrow enough to draw."""
-    positions = [position for run in _ranges(violated) for position in run]
+    positions = list(itertools.chain(*_ranges(violated)))
     ends = [bisect.bisect_left(positions, position + _WIDEST_FOCUS) for position in positions]
     start = max(range(len(positions)), key=lambda index: ends[index] - index)
     return range(positions[start], positions[ends[start] - 1] + 1)
 
 
+def _partner(
+    rule: Rule, ours: History, histories: Sequence[History], position: int, timeline: Timeline
+) -> tuple[History, int] | None:
+    """The latest history that `ours` conflicts with at `position`, and when. None if it is among the left over."""
+    if ours.broken is not None or rule.within is None:
+        return ours, position
+    reach = _as_set(timeline.reach_of(position, rule.within))
+    far_side = 1 - ours.side if rule.is_ordered else 0
+    partners = [other for other in histories if other.side == far_side and other.y != ours.y and other.held & reach]
+    if not partners:
+        return None
+    theirs = max(partners, key=lambda history: (_latest(history.held & reach), history.matches))
+    return theirs, _latest(theirs.held & reach)
+
+
 def _example(rule: Rule, histories: Sequence[History], position: int, timeline: Timeline) -> tuple[str | None, int]:
     """One violation at `position` in words, and the position of its partner."""
 
-    def reading(history: History, at: int) -> Reading:
-        time = "t = " * (timeline.kind is Kind.INTEGER) + timeline.text(at)
-        return Reading(time, _telling_ids(history, histories), history.terms or {}, history.broken)
+    def seen(history: History, at: int) -> SeenMatch:
+        time = timeline.text(at)
+        if timeline.kind is Kind.INTEGER:
+            time = f"t = {time}"
+        return SeenMatch(time, _telling_ids(history, histories), history.terms or {}, history.broken)
 
-    def told(ours: History, theirs: History, at: int) -> tuple[str, int]:
-        own = reading(ours, position)
-        return f"At {own.spelling}, {what_is_wrong(rule, own, reading(theirs, at), ours.side)}.", at
-
-    for ours in sorted((h for h in histories if h.violated >> position & 1), key=lambda history: history.matches):
-        if ours.broken is not None or rule.within is None:
-            return told(ours, ours, position)
-        reach = _as_set(timeline.reach_of(position, rule.within))
-        far_side = 1 - ours.side if rule.is_ordered else 0
-        partners = [h for h in histories if h.side == far_side and h.y != ours.y and h.held & reach]
-        if partners:
-            theirs = max(partners, key=lambda history: ((history.held & reach).bit_length(), history.matches))
-            return told(ours, theirs, (theirs.held & reach).bit_length() - 1)
+    violating = [history for history in histories if history.violated & (1 << position)]
+    for ours in sorted(violating, key=lambda history: history.matches):
+        partner = _partner(rule, ours, histories, position, timeline)
+        if partner is not None:
+            theirs, their_position = partner
+            own = seen(ours, position)
+            wrong = what_is_wrong(rule, own, seen(theirs, their_position), ours.side)
+            return f"At {own.spelling}, {wrong}.", their_position
     return None, position
 
 
-def _is_odd(history: History, histories: Sequence[History]) -> bool:
-    own = _ranges(history.held)
-    peers = (h for h in histories if h.side == history.side and h.y != history.y and h.broken is None)
-    rivals = (peer for peer in peers if peer.matches > history.matches)
-    return any(rival.held & _as_set(range(own[0].start + 1)) and rival.held >> own[-1][-1] for rival in rivals)
+def _is_outlier(history: History, histories: Sequence[History]) -> bool:
+    """Whether a more frequent value starts no later than this one, and ends no earlier."""
+    for other in histories:
+        is_rival = other.side == history.side and other.y != history.y and other.broken is None
+        surrounds = _earliest(other.held) <= _earliest(history.held) and _latest(other.held) >= _latest(history.held)
+        if is_rival and other.matches > history.matches and surrounds:
+            return True
+    return False
 
 
 def _telling_ids(history: History, histories: Sequence[History]) -> dict[str, str]:
     """Leaves out an id that the whole group has, or that only repeats a value, as `city:Paris` does."""
     values = {value for value in (history.terms or {}).values() if value}
-    return {
-        variable: id_
-        for variable, id_ in history.who.items()
-        if any(other.who.get(variable) != id_ for other in histories) and not values & {id_, id_.partition(":")[2]}
-    }
+    telling = {}
+    for variable, id_ in history.who.items():
+        is_shared = all(other.who.get(variable) == id_ for other in histories)
+        repeats_a_value = id_ in values or id_.partition(":")[2] in values
+        if not is_shared and not repeats_a_value:
+            telling[variable] = id_
+    return telling
 
 
 def _first_difference(text: str, other: str) -> int:
-    return next((at for at, (a, b) in enumerate(zip(text, other, strict=False)) if a != b), min(len(text), len(other)))
+    for index, (ours, theirs) in enumerate(zip(text, other, strict=False)):
+        if ours != theirs:
+            return index
+    return min(len(text), len(other))
 
 
 def _short(text: str, rivals: Iterable[str | None] = ()) -> str:
@@ -108,45 +151,59 @@ def _short(text: str, rivals: Iterable[str | None] = ()) -> str:
     alike = max((_first_difference(text, rival) for rival in rivals if rival and rival != text), default=0)
     if alike > _LONGEST_VALUE - _LEAD_IN:
         text = f"{text[:_LEAD_IN]}…{text[alike - _LEAD_IN :]}"
-    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 1] + "…"
+    return shortened(text, _LONGEST_VALUE)
 
 
 def _all_short(texts: Mapping[str, str | None], rivals: Sequence[Mapping[str, str | None]]) -> dict[str, str | None]:
-    return {name: text and _short(text, (rival.get(name) for rival in rivals)) for name, text in texts.items()}
+    short: dict[str, str | None] = {}
+    for name, text in texts.items():
+        short[name] = text and _short(text, [rival.get(name) for rival in rivals])
+    return short
+
+
+def _lifetime(rule: Rule, histories: Sequence[History], timeline: Timeline) -> range:
+    if rule.within is None:
+        # Only the failing matches are known, not how long their vertices last.
+        return range(len(timeline))
+    runs = _ranges(_union(history.held for history in histories))
+    return range(runs[0].start, runs[-1].stop)
+
+
+def _with_a_lane(histories: Sequence[History], in_view: int, in_focus: int) -> list[History]:
+    """In the order in which they are drawn."""
+    drawn = [history for history in histories if history.held & in_view]
+    if len(drawn) > LANES:
+        drawn = [history for history in drawn if history.held & in_focus][:LANES]
+    return sorted(drawn, key=lambda history: (history.side, _earliest(history.held & in_view), -history.matches))
 
 
 def group_of(rule: Rule, histories: Sequence[History], violating_matches: int, timeline: Timeline) -> Group:
     """`histories` come in the order of their claim to a lane."""
-    named = [history for history in histories if history.terms is not None]
+    with_values = [history for history in histories if history.terms is not None]
     violated = _union(history.violated for history in histories)
     focus = _focus(violated)
-    example, partner = _example(rule, named, focus.start, timeline)
-    # Without a window only the failing matches are known, not how long their vertices last.
-    life = _ranges(_union(history.held for history in histories)) if rule.within else [range(len(timeline))]
-    start = max(partner, focus.stop - _WIDEST_FOCUS - _MARGIN)
-    shown = range(max(start - _MARGIN, life[0].start), min(focus.stop + _MARGIN, life[-1].stop))
-    in_view, in_focus = _as_set(shown), _as_set(range(start, focus.stop))
+    example, partner_position = _example(rule, with_values, focus.start, timeline)
+    # The picture reaches back to the example's partner, if that is near.
+    start = max(partner_position, focus.stop - _WIDEST_FOCUS - _MARGIN)
+    lifetime = _lifetime(rule, histories, timeline)
+    in_view = _as_set(range(max(start - _MARGIN, lifetime.start), min(focus.stop + _MARGIN, lifetime.stop)))
+    drawn = _with_a_lane(with_values, in_view, in_focus=_as_set(range(start, focus.stop)))
+    drawn_terms = [history.terms or {} for history in drawn]
 
     def runs(snapshots: int) -> list[Run]:
         return [[timeline.text(run[0]), timeline.text(run[-1])] for run in _ranges(snapshots & in_view)]
 
-    drawn = [history for history in named if history.held & in_view]
-    if len(drawn) > LANES:
-        drawn = [history for history in drawn if history.held & in_focus][:LANES]
-    drawn.sort(key=lambda history: (history.side, _ranges(history.held & in_view)[0].start, -history.matches))
-    rivals = [history.terms or {} for history in drawn]
-    lanes = [
-        Lane(
-            terms=_all_short(terms, rivals),
+    def lane(history: History) -> Lane:
+        return Lane(
+            terms=_all_short(history.terms or {}, drawn_terms),
             who={name: _short(id_) for name, id_ in _telling_ids(history, histories).items()},
             side=history.side,
             is_broken=history.broken is not None,
-            is_odd=_is_odd(history, named),
+            is_odd=_is_outlier(history, with_values),
             matches_at_once=round(history.matches / history.held.bit_count()),
             held=runs(history.held),
         )
-        for history, terms in zip(drawn, rivals, strict=True)
-    ]
+
     return Group(
         key=_all_short(histories[0].key, ()),
         violating_matches=violating_matches,
@@ -154,6 +211,6 @@ def group_of(rule: Rule, histories: Sequence[History], violating_matches: int, t
         shown=runs(in_view)[0],
         violated=runs(violated),
         violates_elsewhere=bool(violated & ~in_view),
-        lanes=lanes,
+        lanes=[lane(history) for history in drawn],
         rest_held=runs(_union(history.held for history in histories if history not in drawn)),
     )

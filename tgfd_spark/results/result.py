@@ -1,4 +1,4 @@
-"""What a check gives back."""
+"""A finished check: every rule's outcome, and the rows, the summary and the report that are made from them."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ from tgfd_spark.results.public_result import ResultSource
 from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.results.summary import Outcome, summarise
 from tgfd_spark.results.wording import describe
-from tgfd_spark.results.worst_groups import gather
+from tgfd_spark.results.worst_groups import worst_groups
 
 VIOLATIONS = "violations"
 _ROWS_WORTH_MANY_FILES = 20_000
@@ -31,7 +31,7 @@ _ROWS_WORTH_MANY_FILES = 20_000
 
 @dataclass(frozen=True)
 class Checked(ResultSource):
-    """Every rule's outcome."""
+    """Its DataFrames read from the run's workspace, so that must outlive it."""
 
     runtime: Runtime
     clock: Clock
@@ -50,7 +50,11 @@ class Checked(ResultSource):
         return presented(rows, outcome.rule.name, outcome.findings.layout, self.clock, self.time_type)
 
     def rows(self) -> DataFrame:
-        found = [self._presented(o, o.findings.rows) for o in self.outcomes if o.findings is not None and o.tallies]
+        """The violations of all rules, with the columns of `presented`."""
+        found = []
+        for outcome in self.outcomes:
+            if outcome.findings is not None and outcome.tallies:
+                found.append(self._presented(outcome, outcome.findings.rows))
         return union_all(found or [no_rows(self.runtime.spark, self.time_type)])
 
     def examples(self, outcome: Outcome) -> list[tuple[str, str]]:
@@ -58,7 +62,9 @@ class Checked(ResultSource):
         positions = [pos for pos in outcome.tallies if pos >= self.clock.first_judged]
         if outcome.findings is None or not positions:
             return []
-        rows, order = outcome.findings.rows, [F.col("broken").isNull(), *map(F.col, outcome.findings.layout.names)]
+        rows = outcome.findings.rows
+        # A match that fails on its own makes the plainest example.
+        order = [F.col("broken").isNull(), *map(F.col, outcome.findings.layout.names)]
         firsts = [rows.where(f"pos = {pos}").orderBy(*order).limit(1) for pos in {min(positions), max(positions)}]
         found = self._presented(outcome, union_all(firsts)).drop("t", "other_t").collect()
         return [describe(outcome.rule, row) for row in sorted(found, key=lambda row: row.pos)]
@@ -67,23 +73,27 @@ class Checked(ResultSource):
     def details(self) -> list[Details | None]:
         """For each outcome."""
         with self.runtime.working():
-            return gather(self.outcomes, self.clock, self.runtime)
+            return worst_groups(self.outcomes, self.clock, self.runtime)
 
     def contents(self, subject: str = "") -> Contents:
-        summary, timeline = self.summary, self.clock.timeline
+        summary = self.summary
         sections = [
             Section(outcome.rule, figures, outcome.tallies, details)
             for outcome, figures, details in zip(self.outcomes, summary["rules"], self.details, strict=True)
         ]
-        return Contents(summary, [timeline.text(position) for position in range(len(timeline))], sections, subject)
+        return Contents(summary, list(self.folders.values()), sections, subject)
 
     @cached_property
     def folders(self) -> dict[int, str]:
+        """Each position's `t`, as text."""
         return {position: self.clock.timeline.text(position) for position in range(len(self.clock.timeline))}
 
     def stored_rows(self) -> DataFrame:
+        """The violations without `t`, which only the folder's name holds, and with `spelling` and `pos` for that."""
         rows = self.rows().select(*VIOLATION_COLUMNS[1:], "spelling", "pos")
-        count = sum(tally.matches for outcome in self.outcomes for tally in outcome.tallies.values())
+        count = 0
+        for outcome in self.outcomes:
+            count += sum(tally.matches for tally in outcome.tallies.values())
         if not self.runtime.is_sail and count < _ROWS_WORTH_MANY_FILES * len(self.folders):
             return rows.hint("rebalance", "pos")  # or every task would write a tiny file to every folder
         return rows

@@ -1,4 +1,4 @@
-"""A rule's figures, its status, and `summary.json`."""
+"""What checking one rule came to, and how those outcomes become `summary.json`."""
 
 from __future__ import annotations
 
@@ -8,14 +8,15 @@ from typing import Any
 
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import Findings, Tally
+from tgfd_spark.report.contents import WORST_FIRST
 from tgfd_spark.results.summary_table import FORMAT as FORMAT
 from tgfd_spark.rules.rule import Rule
-
-_WORST_FIRST = ("failed", "warned", "vacuous", "passed")
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """`tallies` are by position, for the snapshots with a violation. `balance` has an entry for each superstep."""
+
     rule: Rule
     matches: int = 0
     judged_matches: int = 0
@@ -26,8 +27,8 @@ class Outcome:
     caveat: str | None = None
 
 
-def _figures(outcome: Outcome, matches: int, first: int) -> dict[str, int]:
-    tallies = [tally for pos, tally in outcome.tallies.items() if pos >= first]
+def _figures(outcome: Outcome, matches: int, first_position: int) -> dict[str, int]:
+    tallies = [tally for position, tally in outcome.tallies.items() if position >= first_position]
     return {
         "matches": matches,
         "violating_matches": sum(tally.matches for tally in tallies),
@@ -35,30 +36,39 @@ def _figures(outcome: Outcome, matches: int, first: int) -> dict[str, int]:
     }
 
 
+def _status(outcome: Outcome, judged: Mapping[str, int]) -> str:
+    if not outcome.rule.tolerate.allows(judged["violating_matches"], judged["matches"]):
+        return "warned" if outcome.rule.severity == "warn" else "failed"
+    return "vacuous" if outcome.why_vacuous else "passed"
+
+
 def _rule_summary(outcome: Outcome, clock: Clock, has_since: bool) -> dict[str, Any]:
-    rule, judged = outcome.rule, _figures(outcome, outcome.judged_matches, clock.first_judged)
-    status = "vacuous" if outcome.why_vacuous else "passed"
-    if not rule.tolerate.allows(judged["violating_matches"], judged["matches"]):
-        status = "warned" if rule.severity == "warn" else "failed"
-    return {
-        "name": rule.name,
-        "fingerprint": rule.fingerprint,
-        "status": status,
-        **_figures(outcome, outcome.matches, 0),
-        **({"judged": judged} if has_since else {}),
-        **({"reason": outcome.why_vacuous} if outcome.why_vacuous else {}),
-        **({"caveat": outcome.caveat} if outcome.caveat else {}),
+    judged = _figures(outcome, outcome.judged_matches, clock.first_judged)
+    summary: dict[str, Any] = {
+        "name": outcome.rule.name,
+        "fingerprint": outcome.rule.fingerprint,
+        "status": _status(outcome, judged),
+        **_figures(outcome, outcome.matches, first_position=0),
     }
+    if has_since:
+        summary["judged"] = judged
+    if outcome.why_vacuous:
+        summary["reason"] = outcome.why_vacuous
+    if outcome.caveat:
+        summary["caveat"] = outcome.caveat
+    return summary
 
 
 def summarise(outcomes: Sequence[Outcome], clock: Clock, has_since: bool, warnings: Sequence[str]) -> dict[str, Any]:
     rules = [_rule_summary(outcome, clock, has_since) for outcome in outcomes]
-    return {
+    summary: dict[str, Any] = {
         "format": FORMAT,
-        "status": min((rule["status"] for rule in rules), key=_WORST_FIRST.index),
+        "status": min((rule["status"] for rule in rules), key=WORST_FIRST.index),
         "snapshots": len(clock.timeline),
-        **({"judged_snapshots": len(clock.timeline) - clock.first_judged} if has_since else {}),
-        "warnings": list(warnings),
-        "rules": rules,
-        "balancing": [{"rule": outcome.rule.name, **entry} for outcome in outcomes for entry in outcome.balance],
     }
+    if has_since:
+        summary["judged_snapshots"] = len(clock.timeline) - clock.first_judged
+    balancing = []
+    for outcome in outcomes:
+        balancing += [{"rule": outcome.rule.name, **entry} for entry in outcome.balance]
+    return summary | {"warnings": list(warnings), "rules": rules, "balancing": balancing}

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     import pandas as pd  # type: ignore[import-untyped, unused-ignore]
 
 FORMAT = 1
+"""Of `summary.json`. Adding a key does not change it."""
 _FIGURES = ("matches", "violating_matches", "violating_pairs")
 
 
@@ -20,9 +21,11 @@ class Summary(dict[str, Any]):
         """A row for each rule. With `since`, the figures that were judged are in `judged_matches` and so on."""
         import pandas as pd
 
-        judged = [f"judged_{figure}" for figure in _FIGURES if "judged_snapshots" in self]
+        columns = ["name", "status", *_FIGURES]
+        if "judged_snapshots" in self:
+            columns += [f"judged_{figure}" for figure in _FIGURES]
         rows = pd.json_normalize([{"reason": None} | rule for rule in self["rules"]], sep="_")
-        return rows[["name", "status", *_FIGURES, *judged, "reason", "fingerprint"]]
+        return rows[[*columns, "reason", "fingerprint"]]
 
     def _repr_html_(self) -> str:
         return summary_html(self)
