@@ -103,6 +103,15 @@ def test_users_text_stays_text(embedded, opened, tmp_path):
     assert (page.locator("script, img").count(), page.locator("body > .tgfd").count()) == (0, 4)
 
 
+def test_a_warning_stands_above_the_rules(people, opened, tmp_path):
+    contents = people[2]._checked.contents()
+    contents = replace(contents, summary={**contents.summary, "warnings": [MARKUP]})
+    page = opened(write(tmp_path / "report.html", report_html(contents)))
+    warning = page.get_by_role("note")
+    assert warning.inner_text() == f"Warning {MARKUP}."
+    assert warning.bounding_box()["y"] < page.locator("table").bounding_box()["y"]
+
+
 def test_the_page_stays_small_at_a_billion_violations(people):
     contents = people[2]._checked.contents()
     times = [str(t) for t in range(50_000)]

@@ -43,6 +43,7 @@ from tgfd_spark.reasoning.conflicts import conflict_warnings
 from tgfd_spark.results.balance import balance_record
 from tgfd_spark.results.result import Checked
 from tgfd_spark.results.rows import no_rows, presented
+from tgfd_spark.results.shrinkage import shrinkage_warnings
 from tgfd_spark.results.summary import Outcome
 from tgfd_spark.rules.literals import Condition
 from tgfd_spark.rules.loading import RuleFile
@@ -151,6 +152,10 @@ class Job:
         except InputError as error:
             raise InputError(*in_file_order(rules.problems), *error.problems) from None
         _validate(rules, self.survey, options)
+        self._graph_warnings = [*shrinkage_warnings(self.survey), *self.survey.warnings]
+        if not quiet:
+            for warning in self._graph_warnings:
+                logger.warning("%s", warning)
 
         catalog = self.survey.catalog
         self.clock = Clock(self.runtime, self.survey.timeline, _first_judged(self.survey.timeline, options.since))
@@ -194,7 +199,8 @@ class Job:
     @property
     def warnings(self) -> list[str]:
         """What a reader of the result should know, beyond the verdicts. Matching may add to them."""
-        return [self.size_guard.warning_for(rule) for rule in self.rules if rule in self.size_guard.found]
+        explosions = [self.size_guard.warning_for(rule) for rule in self.rules if rule in self.size_guard.found]
+        return [*self._graph_warnings, *explosions]
 
     def warn_of_conflicts(self) -> None:
         for warning in conflict_warnings(list(self.plans)):
