@@ -13,7 +13,7 @@ from tests.helpers import SHARED, csv_graph, needs_shared, write
 from tests.oracle import Spec, brute_force
 from tests.planted import PLANTED, by_days, clinic, essence, write_graph
 from tgfd_spark.cli import main
-from tgfd_spark.discovery.patterns import Shape, grown
+from tgfd_spark.discovery.patterns import TreePattern, grown
 from tgfd_spark.discovery.profiles import EdgeType
 
 
@@ -135,7 +135,7 @@ def test_rules_from_a_clean_graph_catch_errors_injected_later(embedded, tmp_path
 def test_patterns_grow_along_narrow_edges_only():
     lives, works = EdgeType("person", "lives_in", "city", 100, 1, 50), EdgeType("person", "works_at", "firm", 80, 1, 9)
     types = [lives, works, EdgeType("firm", "based_in", "city", 90, 1, 5)]
-    one = grown([Shape((label,)) for label in ("person", "city", "firm")], types)
+    one = grown([TreePattern((label,)) for label in ("person", "city", "firm")], types)
     assert [shape.edges[0][1] for shape in one] == ["lives_in", "based_in", "works_at"]
     assert {str(shape.pattern(())) for shape in grown(one, types)} == {
         "(f:firm)<-[:works_at]-(p:person)-[:lives_in]->(c:city)",
@@ -176,9 +176,8 @@ def test_when_time_is_up_the_best_so_far_is_written(small, tmp_path, capsys):
 
 
 def test_too_little_data_gives_no_file(tmp_path, capsys):
-    assert (
-        main(["discover", str(csv_graph(tmp_path)), "--out", str(tmp_path / "rules.yaml"), "--min-support", "1"]) == 1
-    )
+    graph = csv_graph(tmp_path / "graph")
+    assert main(["discover", str(graph), "--out", str(tmp_path / "rules.yaml"), "--min-support", "1"]) == 1
     assert "No rule stands out" in capsys.readouterr().out
     assert not (tmp_path / "rules.yaml").exists()
 
@@ -191,12 +190,14 @@ def test_too_little_data_gives_no_file(tmp_path, capsys):
         (["--ignore", "bron"], "did you mean 'born'?"),
         (["--ignore", "person"], "no vertex has one that is not ignored"),
         (["--out", "."], "not of a folder"),
-        (["--out", "vertices.csv/rules.yaml"], "cannot write the rule file"),
+        (["--out", "notes.txt/rules.yaml"], "cannot write the rule file"),
     ],
 )
 def test_bad_usage(flags, message, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(csv_graph(tmp_path))
-    assert main(["discover", ".", "--out", "rules.yaml", *flags]) == 2
+    csv_graph(tmp_path / "graph")
+    write(tmp_path / "notes.txt", "a file, not a folder")
+    monkeypatch.chdir(tmp_path)
+    assert main(["discover", "graph", "--out", "rules.yaml", *flags]) == 2
     assert message in capsys.readouterr().err
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from tgfd_spark.discovery.patterns import Shape
+from tgfd_spark.discovery.patterns import TreePattern
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Literal, Same, Term
 from tgfd_spark.rules.window import Window
@@ -13,13 +13,14 @@ from tgfd_spark.rules.window import Window
 MAX_IF = 3
 LIFT = 4
 """Each literal of `if` must cut the share of failures to this part of what it is without the literal."""
-_FLUKE = 1e-6
+_SIGNIFICANCE_LEVEL = 1e-6
+_LEAST_CHANCE = 1e-3
 _FEWEST_TRIALS = 3
 
 
 @dataclass(frozen=True)
 class Candidate:
-    shape: Shape
+    tree: TreePattern
     if_: tuple[Literal, ...]
     then: Literal
     missing: str
@@ -31,8 +32,15 @@ class Candidate:
     """The widest that the sample allows, then those to fall back on."""
 
     @property
+    def terms(self) -> set[Term]:
+        terms = set(self.then.terms)
+        for literal in self.if_:
+            terms.update(literal.terms)
+        return terms
+
+    @property
     def variables(self) -> set[str]:
-        return {term.variable for literal in (*self.if_, self.then) for term in literal.terms}
+        return {term.variable for term in self.terms}
 
     @property
     def shared(self) -> list[Term]:
@@ -42,13 +50,14 @@ class Candidate:
     @property
     def free(self) -> list[Term]:
         """The ids of the vertices that two matches need not share. With none, the rule is about time alone."""
-        ids = (Term(variable, "id") for variable in self.shape.names[: len(self.shape.labels)])
+        ids = (Term(variable, "id") for variable in self.tree.names[: len(self.tree.labels)])
         return [term for term in ids if Same(term) not in (*self.if_, self.then)]
 
     @property
     def dependency(self) -> Dependency:
-        return Dependency(self.shape.pattern(self.variables), self.windows[0], self.if_, (self.then,), self.missing)
+        return Dependency(self.tree.pattern(self.variables), self.windows[0], self.if_, (self.then,), self.missing)
 
     def is_beyond_chance(self, trials: int) -> bool:
         """Whether so many independent cases would hardly all meet `then` by luck."""
-        return trials >= _FEWEST_TRIALS and trials * math.log(max(self.chance, 1e-3)) <= math.log(_FLUKE)
+        log_p_value = trials * math.log(max(self.chance, _LEAST_CHANCE))
+        return trials >= _FEWEST_TRIALS and log_p_value <= math.log(_SIGNIFICANCE_LEVEL)

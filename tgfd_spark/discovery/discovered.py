@@ -19,7 +19,32 @@ _CUT_SHORT = "# The time budget ran out, so these are the best that had been fou
 
 def percentage(share: float) -> str:
     """Rounded down, so that 100% means no exception."""
-    return f"{math.floor(share * 10_000 + 1e-9 * (share < 0.9999)) / 100:g}%"
+    hundredths = share * 10_000
+    if share < 0.9999:
+        hundredths += 1e-9  # 0.57 * 10_000 is just under 5700
+    return f"{math.floor(hundredths) / 100:g}%"
+
+
+def _figures(verified: Verified) -> dict[str, Any]:
+    example = None
+    if verified.example:
+        match, problem = verified.example
+        example = {"match": match, "problem": problem}
+    return {
+        "name": verified.rule.name,
+        "within": None if verified.rule.within is None else str(verified.rule.within),
+        "support": verified.support,
+        "confidence": verified.confidence,
+        "violating_matches": verified.violating_matches,
+        "example": example,
+    }
+
+
+def _comment(verified: Verified) -> str:
+    comment = f"  # support {verified.support:,}, confidence {percentage(verified.confidence)}"
+    if verified.violating_matches:
+        comment += f", violating matches {verified.violating_matches:,}"
+    return comment + "\n"
 
 
 class Discovered(Rules):
@@ -31,30 +56,17 @@ class Discovered(Rules):
         self.summary: dict[str, Any] = {
             "complete": is_complete,
             "patterns": patterns,
-            "rules": [
-                {
-                    "name": verified.rule.name,
-                    "within": None if verified.rule.within is None else str(verified.rule.within),
-                    "support": verified.support,
-                    "confidence": verified.confidence,
-                    "violating_matches": verified.violating_matches,
-                    "example": verified.example and dict(zip(("match", "problem"), verified.example, strict=True)),
-                }
-                for verified in found
-            ],
+            "rules": [_figures(verified) for verified in found],
         }
 
     def __str__(self) -> str:
+        header = _HEADER if self.summary["complete"] else _HEADER + _CUT_SHORT
+        if not self:
+            return header + "rules: []\n"
         entries = []
         for rule in self:
-            comment = ""
-            if verified := self._found.get(rule):
-                comment = f"  # support {verified.support:,}, confidence {percentage(verified.confidence)}"
-                comment += (
-                    f", violating matches {verified.violating_matches:,}" * bool(verified.violating_matches) + "\n"
-                )
+            comment = _comment(self._found[rule]) if rule in self._found else ""
             entries.append(comment + str(rule).removeprefix("rules:\n"))
-        rules = "rules:\n" + "\n".join(entries) if entries else "rules: []\n"
-        return _HEADER + _CUT_SHORT * (not self.summary["complete"]) + rules
+        return header + "rules:\n" + "\n".join(entries)
 
     __repr__ = __str__

@@ -5,7 +5,6 @@ The engine makes one pass for a pattern, and the driver then weighs any number o
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,7 +13,7 @@ from numpy.typing import NDArray
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.discovery.sampling import UNIFORM_ROWS, Sample, in_blocks, pairs_of, words
+from tgfd_spark.discovery.sampling import UNIFORM_ROWS, Pick, Sample, in_blocks, pairs_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.planning.catalog import Kind
 from tgfd_spark.rules.literals import Compare, Condition, Has, OneOf, Term
@@ -24,9 +23,10 @@ Weights = NDArray[np.float64]
 
 _ROWS_PER_TERM = 3_000
 _ROWS_IN_ALL = 45_000
-# Distances in snapshots at which a dependency is looked for, before its exact window is. Seven is for weekly habits.
-_RINGS = ((0, 0), (1, 1), (2, 3), (4, 6), (7, 7), (8, 24))
+# Lags, in snapshots, at which a dependency is looked for, before its exact window is. Seven is for weekly habits.
+_LAGS = ((1, 1), (2, 3), (4, 6), (7, 7), (8, 24))
 _OFTEN_EQUAL = 0.5
+_BITS_PER_WORD = 32
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class PairEvidence:
     present: Flags
     meet: Flags
     weights: Weights
-    """A column for each ring, and a last one for any distance."""
+    """A column for pairs within one snapshot, one for each range of lags, and a last one for any distance."""
 
     def where(self, chosen: Flags) -> PairEvidence:
         rows = np.flatnonzero(chosen)
@@ -55,7 +55,8 @@ class MatchEvidence:
         met = np.ones(len(self.weights), dtype=bool)
         for condition in conditions:
             if isinstance(condition, OneOf):
-                met &= np.any([self.meets[Compare(condition.term, "=", c)] for c in condition.constants], axis=0)
+                choices = [self.meets[Compare(condition.term, "=", constant)] for constant in condition.constants]
+                met &= np.any(choices, axis=0)
             elif isinstance(condition, Compare) and condition.operator == "!=":
                 met &= self.meets[Has(condition.left)] & ~self.meets[replace(condition, operator="=")]
             else:
@@ -67,10 +68,17 @@ class MatchEvidence:
         return float(self.weights @ self.meeting(conditions) / self.weights.sum())
 
 
-def _counted(rows: DataFrame, first: str, tests: Sequence[str], sums: Sequence[str]) -> tuple[Weights, Flags, Weights]:
-    """Groups rows by `first` and the outcome of the tests."""
-    keys = [F.expr(f"{key} AS key{index}") for index, key in enumerate([first, *words(tests)])]
-    table = rows.groupBy(*keys).agg(*(F.expr(f"sum({sql}) AS sum{n}") for n, sql in enumerate(sums))).toArrow()
+def _packed(tests: Sequence[str]) -> list[str]:
+    """SQL for a few integers that hold a bit for each test."""
+    bits = [f"IF({test}, {1 << index % _BITS_PER_WORD}L, 0L)" for index, test in enumerate(tests)]
+    return [" + ".join(bits[first : first + _BITS_PER_WORD]) for first in range(0, len(bits), _BITS_PER_WORD)]
+
+
+def _counted(rows: DataFrame, tag: str, tests: Sequence[str], sums: Sequence[str]) -> tuple[Weights, Flags, Weights]:
+    """Groups rows by `tag` and the outcome of the tests. Gives each group's tag, its outcomes and its sums."""
+    keys = [F.expr(f"{key} AS key{index}") for index, key in enumerate([tag, *_packed(tests)])]
+    totals = [F.expr(f"sum({sql}) AS sum{index}") for index, sql in enumerate(sums)]
+    table = rows.groupBy(*keys).agg(*totals).toArrow()
     numbers = np.column_stack([column.to_numpy().astype(np.int64) for column in table.columns])
     numbers = numbers[np.lexsort(numbers.T)]
     packed = np.ascontiguousarray(numbers[:, 1 : len(keys)], dtype="<u4").view(np.uint8)
@@ -78,35 +86,42 @@ def _counted(rows: DataFrame, first: str, tests: Sequence[str], sums: Sequence[s
     return numbers[:, 0].astype(float), flags, numbers[:, len(keys) :].astype(float)
 
 
-def _ring(shortest: int, longest: int) -> str:
+def _lagged_mask(shortest: int, longest: int) -> str:
     """SQL for the snapshots that lie this far from one in the mask."""
-    shifts = itertools.product(("shiftleft", "shiftright"), range(shortest, longest + 1))
-    # Sail has no unsigned shift.
-    return " | ".join(
-        f"({shift}(mask, {by}){f' & {(1 << 64 - by) - 1}L' * (shift == 'shiftright' and by > 0)})"
-        for shift, by in shifts
-    )
+    masks = []
+    for lag in range(shortest, longest + 1):
+        masks.append(f"shiftleft(mask, {lag})")
+        if lag > 0:
+            # Sail has no unsigned shift.
+            masks.append(f"(shiftright(mask, {lag}) & {(1 << (64 - lag)) - 1}L)")
+    return " | ".join(masks)
+
+
+def _pair_counts(lagged_masks: Sequence[str]) -> list[str]:
+    """SQL for how many pairs of matches two folded rows make: at each range of lags, and then at any."""
+    # A row with itself stands for one match at different times, and makes half as many pairs as two rows do.
+    weight = "IF(place = far_place, 1, 2)"
+    at_once = "IF(step = far_step AND place != far_place, bit_count(mask & far_mask), 0)"
+    lagged = [f"IF(step = far_step, bit_count(mask & far_{mask}), 0) * {weight}" for mask in lagged_masks]
+    at_any_lag = f"bit_count(mask) * (bit_count(far_mask) - IF(place = far_place, 1, 0)) * {weight}"
+    return [at_once, *lagged, at_any_lag]
 
 
 def pair_evidence(sample: Sample, work: Workspace) -> dict[Term | None, PairEvidence]:
     """For each term, of pairs that agree on it; under None, of any pairs."""
     anchors = [None, *sample.terms]
     rows = min(_ROWS_PER_TERM, _ROWS_IN_ALL // len(anchors))
-    picks = [(sample.groups(term, rows), [term] if term else []) for term in anchors]
-    rings = {f"ring{index}": F.expr(_ring(*ring)) for index, ring in enumerate(_RINGS)}
-    blocks = in_blocks(sample.keyed(picks).withColumns(rings), rows, work)
-    codes, flags = [*map(sample.code, sample.terms)], [*map(sample.flag, sample.constants)]
-    pairs = pairs_of(blocks, [*codes, *flags, *rings, "step", "mask"])
+    picks = [Pick(sample.groups(term, rows), [term] if term else []) for term in anchors]
+    lagged_masks = {f"lagged{index}": F.expr(_lagged_mask(*lags)) for index, lags in enumerate(_LAGS)}
+    blocks = in_blocks(sample.keyed(picks).withColumns(lagged_masks), rows, work)
+    codes = [sample.code(term) for term in sample.terms]
+    flags = [sample.flag(constant) for constant in sample.constants]
+    pairs = pairs_of(blocks, [*codes, *flags, *lagged_masks, "step", "mask"])
     tests = [f"{code} = far_{code}" for code in codes]
     tests += [f"{code} IS NOT NULL AND far_{code} IS NOT NULL" for code in codes]
     tests += [f"{flag} AND far_{flag}" for flag in flags]
-    # A row with itself stands for one match at different times, and makes half as many pairs as two rows do.
-    twice = "IF(place = far_place, 1, 2)"
-    sums = [f"IF(step = far_step, bit_count(mask & far_{ring}), 0) * {twice}" for ring in rings]
-    sums[0] = "IF(step = far_step AND place != far_place, bit_count(mask & far_mask), 0)"
-    sums.append(f"bit_count(mask) * (bit_count(far_mask) - IF(place = far_place, 1, 0)) * {twice}")
-    tags, met, weights = _counted(pairs, "tag", tests, sums)
-    agree, present, meet = np.split(met, [len(codes), 2 * len(codes)], axis=1)
+    tags, outcomes, weights = _counted(pairs, "tag", tests, _pair_counts(list(lagged_masks)))
+    agree, present, meet = np.split(outcomes, [len(codes), 2 * len(codes)], axis=1)
     evidence = PairEvidence(agree, present, meet, weights)
     return {anchor: evidence.where(tags == tag) for tag, anchor in enumerate(anchors)}
 
@@ -124,14 +139,21 @@ def _often_equal(sample: Sample, rows: DataFrame) -> list[tuple[Term, Term]]:
         .agg(F.expr("avg(CAST(code = far_code AS INT)) AS share"))
         .where(f"share >= {_OFTEN_EQUAL}")
     )
-    found = [(sample.terms[a], sample.terms[b]) for a, b, _ in sorted(shares.collect())]
-    return [(a, b) for a, b in found if sample.types[a] == sample.types[b] and sample.types[a].kind is not Kind.BOOLEAN]
+    found = []
+    for index, far_index, _ in sorted(shares.collect()):
+        first = sample.terms[index]
+        second = sample.terms[far_index]
+        if sample.types[first] == sample.types[second] and sample.types[first].kind is not Kind.BOOLEAN:
+            found.append((first, second))
+    return found
 
 
 def match_evidence(sample: Sample) -> MatchEvidence:
     rows = sample.rows.where(sample.uniform(UNIFORM_ROWS))
     tests: dict[Condition, str] = {Has(term): f"{sample.code(term)} IS NOT NULL" for term in sample.terms}
     tests |= {constant: sample.flag(constant) for constant in sample.constants}
-    tests |= {Compare(a, "=", b): f"{sample.code(a)} = {sample.code(b)}" for a, b in _often_equal(sample, rows)}
-    _, met, weights = _counted(rows, "step * 0", list(tests.values()), ["bit_count(mask)"])
+    for first, second in _often_equal(sample, rows):
+        tests[Compare(first, "=", second)] = f"{sample.code(first)} = {sample.code(second)}"
+    one_tag = "step * 0"  # a bare 0 would name a column by its position
+    _, met, weights = _counted(rows, one_tag, list(tests.values()), ["bit_count(mask)"])
     return MatchEvidence(dict(zip(tests, np.ascontiguousarray(met.T), strict=True)), weights[:, 0])

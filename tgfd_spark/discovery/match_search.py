@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 from tgfd_spark.discovery.candidates import LIFT, Candidate
@@ -13,63 +13,90 @@ from tgfd_spark.rules.literals import Compare, Condition, Constant, Has, OneOf, 
 
 # Among so many rare values, some always go together.
 _RARE = 0.005
+# How often two terms without categories are taken to be equal by chance.
+_USUAL_CHANCE = 0.1
 
 
 def _admission(if_: Condition | None, then: Condition) -> list[Condition]:
-    return [*filter(None, [if_]), *(() if isinstance(then, Has) else map(Has, then.terms))]
+    """What a match must meet to test the rule: `if`, and to have the values that `then` compares."""
+    conditions = [] if if_ is None else [if_]
+    if not isinstance(then, Has):
+        conditions += [Has(term) for term in then.terms]
+    return conditions
 
 
 class MatchSearch:
+    """`allowed` is the share of matches that may fail a rule."""
+
     def __init__(self, sample: Sample, evidence: MatchEvidence, allowed: float) -> None:
-        self._sample, self._evidence, self._allowed = sample, evidence, allowed
-
-    def _failing(self, if_: Condition | None, then: Condition) -> float:
-        tested = self._evidence.share(_admission(if_, then))
-        return 1 - self._evidence.share([*_admission(if_, then), then]) / tested if tested else 1
-
-    def _candidate(self, if_: Condition | None, then: Condition, chance: float) -> Candidate:
-        sample = self._sample
-        skips = not isinstance(then, Has) and not all(sample.attributes[term].is_always_there for term in then.terms)
-        support = sample.support * self._evidence.share(_admission(if_, then))
-        return Candidate(sample.shape, (if_,) if if_ else (), then, "skip" if skips else "differs", chance, support)
-
-    def _holds(self, if_: Condition, then: Condition, without: float) -> bool:
-        return self._failing(if_, then) <= min(self._allowed, without / LIFT)
+        self._sample = sample
+        self._evidence = evidence
+        self._allowed = allowed
 
     def equalities(self) -> Iterator[Candidate]:
-        """Each under the `if` that leaves it the most matches."""
-        constants = self._sample.constants
-        conditions = [*constants, *(replace(constant, operator="!=") for constant in constants)]
+        """Rules such as `p.insurer = v.insurer`, each under the `if` that leaves it the most matches."""
         for then in self._evidence.meets:
-            if isinstance(then, Compare) and isinstance(then.right, Term):
-                without = self._failing(None, then)
-                holding = (
-                    [None] if without <= self._allowed else [c for c in conditions if self._holds(c, then, without)]
-                )
-                # Two terms are equal by chance about as often as their commonest value occurs.
-                own = [constant for constant in constants if constant.left in then.terms]
-                found = [
-                    self._candidate(if_, then, max((1 - self._failing(if_, c) for c in own), default=0.1))
-                    for if_ in holding
-                ]
-                telling = [candidate for candidate in found if candidate.chance < 1 - LIFT * self._allowed]
-                yield from sorted(telling, key=lambda candidate: -candidate.support)[:1]
+            if not (isinstance(then, Compare) and isinstance(then.right, Term)):
+                continue
+            found = [self._candidate(if_, then, self._chance_of_equality(if_, then)) for if_ in self._ifs_for(then)]
+            telling = [candidate for candidate in found if candidate.chance < 1 - LIFT * self._allowed]
+            if telling:
+                yield max(telling, key=lambda candidate: candidate.support)
 
     def implications(self, copies: Collection[Term]) -> Iterator[Candidate]:
-        """The values of one term that go with the same `then` make one rule."""
+        """Rules such as: if `v.route in ['IV', 'IM']` then `has(v.vein)`. `copies` hold the value of another term."""
         sample = self._sample
         thens: list[Condition] = [constant for constant in sample.constants if constant.left not in copies]
         thens += [Has(term) for term in sample.terms if not sample.attributes[term].is_always_there]
-        groups = [(term, [c for c in sample.constants if c.left == term]) for term in sample.without_echoes(copies)]
-        for then, (term, constants) in itertools.product(thens, groups):
-            if (
-                not constants
-                or term == then.terms[0]
-                or not sample.shape.is_needed_for({term.variable, then.terms[0].variable})
-            ):
+        categories = [term for term in sample.without_copies(copies) if sample.attributes[term].categories]
+        for then, term in itertools.product(thens, categories):
+            [then_term] = then.terms
+            if term == then_term or not sample.tree.is_needed_for({term.variable, then_term.variable}):
                 continue
-            without = self._failing(Has(term), then)
-            holding = [c for c in constants if without > self._allowed and self._holds(c, then, without)]
-            if values := tuple(c.right for c in holding if isinstance(c.right, Constant)):
-                found = self._candidate(holding[0] if len(values) == 1 else OneOf(term, values), then, 1 - without)
-                yield from [found] * (found.support >= _RARE * sample.support)
+            candidate = self._implication(term, then)
+            if candidate and candidate.support >= _RARE * sample.support:
+                yield candidate
+
+    def _implication(self, term: Term, then: Condition) -> Candidate | None:
+        """One rule for all the values of `term` that go with `then`."""
+        failing_without_if = self._failing(Has(term), then)
+        if failing_without_if <= self._allowed:
+            return None
+        constants = [constant for constant in self._sample.constants if constant.left == term]
+        holding = [constant for constant in constants if self._holds(constant, then, failing_without_if)]
+        if not holding:
+            return None
+        values = tuple(constant.right for constant in holding if isinstance(constant.right, Constant))
+        if_ = holding[0] if len(holding) == 1 else OneOf(term, values)
+        return self._candidate(if_, then, 1 - failing_without_if)
+
+    def _ifs_for(self, equality: Compare) -> Sequence[Condition | None]:
+        """The conditions under which an equality holds; None alone if it needs none."""
+        failing_without_if = self._failing(None, equality)
+        if failing_without_if <= self._allowed:
+            return [None]
+        constants = self._sample.constants
+        conditions = [*constants, *(replace(constant, operator="!=") for constant in constants)]
+        return [condition for condition in conditions if self._holds(condition, equality, failing_without_if)]
+
+    def _chance_of_equality(self, if_: Condition | None, equality: Compare) -> float:
+        """Two terms are equal by chance about as often as their commonest value occurs."""
+        values = [constant for constant in self._sample.constants if constant.left in equality.terms]
+        return max((1 - self._failing(if_, value) for value in values), default=_USUAL_CHANCE)
+
+    def _failing(self, if_: Condition | None, then: Condition) -> float:
+        """Of the matches that test a rule, the share that fail it."""
+        tested = self._evidence.share(_admission(if_, then))
+        if not tested:
+            return 1
+        return 1 - self._evidence.share([*_admission(if_, then), then]) / tested
+
+    def _holds(self, if_: Condition, then: Condition, failing_without_if: float) -> bool:
+        return self._failing(if_, then) <= min(self._allowed, failing_without_if / LIFT)
+
+    def _candidate(self, if_: Condition | None, then: Condition, chance: float) -> Candidate:
+        sample = self._sample
+        is_always_there = all(sample.attributes[term].is_always_there for term in then.terms)
+        missing = "differs" if isinstance(then, Has) or is_always_there else "skip"
+        support = sample.support * self._evidence.share(_admission(if_, then))
+        return Candidate(sample.tree, (if_,) if if_ else (), then, missing, chance, support)

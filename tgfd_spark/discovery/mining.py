@@ -18,7 +18,7 @@ from tgfd_spark.errors import InputError, suggest
 from tgfd_spark.graph.survey import Survey, survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.job import Options, choose_matcher
-from tgfd_spark.reasoning.api import cover
+from tgfd_spark.reasoning.cover import cover
 
 # Supports are estimates until verified, and some candidates will fall, so a few more are taken than are wanted.
 _SPARE = 5
@@ -28,8 +28,10 @@ _VERIFIED_EVEN_IF_LATE = 5
 def _surveyed(source: Source, settings: Settings) -> Survey:
     logger.info("surveying the graph")
     found = survey(source.vertices, source.edges, source.until)
-    tables = found.catalog.vertices, found.catalog.edges
-    known = {name for table in tables for name in (*table.columns, *table.rows) if name} - {"id", "src", "dst", "label"}
+    known: set[str] = set()
+    for table in (found.catalog.vertices, found.catalog.edges):
+        known.update(table.columns, filter(None, table.rows))
+    known -= {"id", "src", "dst", "label"}
     unknown = [
         f"there is no label or attribute {name!r} to ignore{suggest(name, known)}"
         for name in settings.ignore
@@ -41,11 +43,13 @@ def _surveyed(source: Source, settings: Settings) -> Survey:
 
 
 def _best(verified: list[Verified], top: int) -> list[Verified]:
-    """A rule is dropped only for others that are kept."""
+    """The `top` rules by support, without those that follow from the others that are kept."""
     ranked = {each.rule: each for each in sorted(verified, key=lambda each: (-each.support, each.rule.name))}
     taken = top
-    while len(kept := cover(list(ranked)[:taken])) < top and taken < len(ranked):
+    kept = cover(list(ranked)[:taken])
+    while len(kept) < top and taken < len(ranked):
         taken += top - len(kept)
+        kept = cover(list(ranked)[:taken])
     return [ranked[rule] for rule in kept]
 
 
@@ -55,12 +59,15 @@ def _verified(
     waiting = iter(named(sorted(candidates, key=lambda candidate: -candidate.support)).items())
     verified: list[Verified] = []
     best: list[Verified] = []
-    while len(best) < top and (batch := dict(itertools.islice(waiting, top - len(best) + _SPARE))):
+    while len(best) < top:
+        batch = dict(itertools.islice(waiting, top - len(best) + _SPARE))
+        if not batch:
+            break
         if not budget.allows_verifying():
             if verified:
                 break
             batch = dict(itertools.islice(batch.items(), _VERIFIED_EVEN_IF_LATE))
-        verified += verifier.verify(batch, 0 if verified else _VERIFIED_EVEN_IF_LATE, work)
+        verified += verifier.verify(batch, work, at_least=0 if verified else _VERIFIED_EVEN_IF_LATE)
         best = _best(verified, top)
     # Names that were longer only to differ from a candidate that fell can now be short.
     names = named([each.candidate for each in best])
@@ -71,10 +78,12 @@ def _verified(
 
 
 def mine(source: Source, settings: Settings, options: Options, work: Workspace) -> Discovered:
-    budget, matcher = Budget(settings.time_budget), choose_matcher(source.runtime, options.matcher)
-    surveyed, scratch = _surveyed(source, settings), work.child()
+    budget = Budget(settings.time_budget)
+    matcher = choose_matcher(source.runtime, options.matcher)
+    surveyed = _surveyed(source, settings)
+    scratch = work.child()
     graph = FoldedGraph(source, surveyed, settings, matcher, scratch)
-    if not graph.views[False]:
+    if not graph.vertex_views:
         raise InputError(
             f"{source.vertices.where}: patterns grow from labels, and no vertex has one that is not ignored"
         )
@@ -85,4 +94,4 @@ def mine(source: Source, settings: Settings, options: Options, work: Workspace) 
     best = _verified(candidates, verifier, settings.top, budget, work)
     if budget.cut_short:
         logger.warning("the time budget of %g s ran out; a larger one may find more rules", settings.time_budget)
-    return Discovered(best, search.patterns, not budget.cut_short)
+    return Discovered(best, search.patterns, is_complete=not budget.cut_short)

@@ -6,11 +6,14 @@ import itertools
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
+from tgfd_spark.discovery.folded import Element
 from tgfd_spark.discovery.profiles import EdgeType
 from tgfd_spark.planning.decomposition import maximal_paths
+from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Edge, Link, Node, Path, Pattern
 
 # A pattern with more matches than this for each of its first edge's pairs up unrelated things, such as two people
@@ -18,117 +21,155 @@ from tgfd_spark.rules.pattern import Edge, Link, Node, Path, Pattern
 _MAX_GROWTH = 3
 
 
-def _stem(label: str, labels: Collection[str]) -> str:
+def _abbreviations(label: str) -> list[str]:
+    """For `sub_industry`: si, su, sub, sub."""
+    words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", label)] or ["x"]
+    initials = "".join(word[0] for word in words[:2])
+    return [initials, *(words[0][:length] for length in (2, 3, 4))]
+
+
+def _variable_for(label: str, labels: Collection[str]) -> str:
     """A label's initials, or its first letters if another label has the same initials."""
+    own = _abbreviations(label)
+    rivals = [_abbreviations(other) for other in labels if other != label]
+    for index, abbreviation in enumerate(own):
+        if all(abbreviation != rival[index] for rival in rivals):
+            return abbreviation
+    return own[0]
 
-    def stems(text: str) -> list[str]:
-        words = [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", text)] or ["x"]
-        return ["".join(word[0] for word in words[:2]), *(words[0][:length] for length in (2, 3, 4))]
 
-    rivals = [stems(other) for other in labels if other != label]
-    distinct = (stem for n, stem in enumerate(stems(label)) if all(stem != rival[n] for rival in rivals))
-    return next(distinct, stems(label)[0])
+class TreeEdge(NamedTuple):
+    """Its ends are indexes into the pattern's labels."""
+
+    src: int
+    label: str
+    dst: int
 
 
 @dataclass(frozen=True, order=True)
-class Shape:
-    """A pattern without names. Each edge is (src, label, dst), with its ends as indexes into `labels`."""
+class TreePattern:
+    """A pattern without variable names, so that equal patterns compare as equal."""
 
     labels: tuple[str, ...]
-    edges: tuple[tuple[int, str, int], ...] = ()
+    edges: tuple[TreeEdge, ...] = ()
     matches: float = field(default=0, compare=False)
     """An estimate, over all snapshots."""
     growth: float = field(default=1, compare=False)
+    """Its matches for each match of its first edge."""
 
-    def canonical(self) -> Shape:
-        def renumbered(order: Sequence[int]) -> Shape:
-            edges = sorted((order.index(src), label, order.index(dst)) for src, label, dst in self.edges)
-            return Shape(tuple(self.labels[index] for index in order), tuple(edges), self.matches, self.growth)
+    def canonical(self) -> TreePattern:
+        """The same pattern, in the one numbering of its vertices that sorts first."""
+
+        def renumbered(order: Sequence[int]) -> TreePattern:
+            edges = sorted(TreeEdge(order.index(src), label, order.index(dst)) for src, label, dst in self.edges)
+            return replace(self, labels=tuple(self.labels[index] for index in order), edges=tuple(edges))
 
         return min(map(renumbered, itertools.permutations(range(len(self.labels)))))
 
     @cached_property
     def names(self) -> list[str]:
         """The vertices' variables, then the edges'."""
-        stems = [_stem(label, self.labels) for label in self.labels] + [_stem(edge[1], ())[0] for edge in self.edges]
-        seen: Counter[str] = Counter()
+        stems = [_variable_for(label, self.labels) for label in self.labels]
+        stems += [_abbreviations(edge.label)[0][0] for edge in self.edges]
+        uses: Counter[str] = Counter()
         names = []
         for stem in stems:
-            seen[stem] += 1
-            names.append(stem + (str(seen[stem]) if seen[stem] > 1 else ""))
+            uses[stem] += 1
+            names.append(stem if uses[stem] == 1 else f"{stem}{uses[stem]}")
         return names
 
     @cached_property
-    def elements(self) -> dict[str, tuple[bool, str]]:
-        """For each variable, whether it is an edge, and its label."""
-        kinds = [*((False, label) for label in self.labels), *((True, label) for _, label, _ in self.edges)]
-        return dict(zip(self.names, kinds, strict=True))
+    def elements(self) -> dict[str, Element]:
+        """By variable."""
+        vertices = [Element(of_edges=False, label=label) for label in self.labels]
+        edges = [Element(of_edges=True, label=edge.label) for edge in self.edges]
+        return dict(zip(self.names, vertices + edges, strict=True))
 
     @cached_property
     def named_edges(self) -> list[Edge]:
-        names = self.names[len(self.labels) :]
+        edge_names = self.names[len(self.labels) :]
         return [
-            Edge(self.names[src], self.names[dst], label, name, True)
-            for (src, label, dst), name in zip(self.edges, names, strict=True)
+            Edge(self.names[edge.src], self.names[edge.dst], edge.label, name, directed=True)
+            for edge, name in zip(self.edges, edge_names, strict=True)
         ]
+
+    def is_id(self, term: Term) -> bool:
+        """Whether the term is a vertex itself. An edge's `id` is an attribute like any other."""
+        return term.attribute == "id" and not self.elements[term.variable].of_edges
 
     def is_inner(self, variable: str) -> bool:
         return sum(variable in edge.ends for edge in self.named_edges) > 1
 
     def is_needed_for(self, variables: Collection[str]) -> bool:
-        """Whether no smaller pattern has all of these variables."""
-        return all(
-            end in variables or edge.name in variables
-            for edge in self.named_edges
-            for end in edge.ends
-            if not self.is_inner(end)
-        )
+        """Whether no smaller pattern has all of these variables: each leaf, or else its edge, is among them."""
+        for edge in self.named_edges:
+            has_unused_leaf = any(end not in variables and not self.is_inner(end) for end in edge.ends)
+            if has_unused_leaf and edge.name not in variables:
+                return False
+        return True
 
     def pattern(self, variables: Collection[str]) -> Pattern:
-        """Of the edges, only those among `variables` are named."""
-        written: set[str] = set()
+        """As a rule writes it. Of the edges, only those among `variables` are named."""
+        labelled: set[str] = set()
 
         def node(name: str) -> Node:
-            label = None if name in written else self.elements[name][1]
-            written.add(name)
+            label = None if name in labelled else self.elements[name].label
+            labelled.add(name)
             return Node(name, label)
 
-        def path(edges: list[Edge]) -> Path:
-            ends = [end for end in (edges[0].src, edges[0].dst) if len(edges) == 1 or end not in edges[1].ends][:1]
-            for edge in edges:
-                ends.append(edge.dst if edge.src == ends[-1] else edge.src)
-            if 2 * sum(edge.src == end for edge, end in zip(edges, ends, strict=False)) < len(edges):
-                edges, ends = edges[::-1], ends[::-1]
-            links = (
-                Link(edge.name if edge.name in variables else None, edge.label, "->" if edge.src == end else "<-")
-                for edge, end in zip(edges, ends, strict=False)
-            )
-            return Path(tuple(map(node, ends)), tuple(links))
-
-        paths = [path([self.named_edges[index] for index in indexes]) for indexes in maximal_paths(self.named_edges)]
+        paths = []
+        for indexes in maximal_paths(self.named_edges):
+            stops, edges = _mostly_forward([self.named_edges[index] for index in indexes])
+            links = [
+                Link(edge.name if edge.name in variables else None, edge.label, "->" if edge.src == stop else "<-")
+                for edge, stop in zip(edges, stops, strict=False)
+            ]
+            paths.append(Path(tuple(map(node, stops)), tuple(links)))
         return Pattern(tuple(paths or [Path((node(self.names[0]),), ())]))
 
 
-def _extensions(shape: Shape, types: Sequence[EdgeType]) -> Iterator[Shape]:
-    new = len(shape.labels)
-    for (at, label), type_ in itertools.product(enumerate(shape.labels), types):
-        leaving = type_.src, type_.dst, (at, type_.label, new), type_.fan_out
-        arriving = type_.dst, type_.src, (new, type_.label, at), type_.fan_in
-        for end, (near, far, edge, fan) in zip((0, 2), (leaving, arriving), strict=True):
-            has_a_twin = any(
-                old[end] == at and old[1] == type_.label and shape.labels[int(old[2 - end])] == far
-                for old in shape.edges
-            )
-            if near != label or has_a_twin:
-                continue
-            matches, growth = (shape.matches * fan, shape.growth * fan) if shape.edges else (type_.matches, 1)
+def _mostly_forward(edges: list[Edge]) -> tuple[list[str], list[Edge]]:
+    """A path's vertices and edges in the order in which most arrows point to the right."""
+    first = edges[0]
+    starts_at_src = len(edges) == 1 or first.src not in edges[1].ends
+    stops = [first.src if starts_at_src else first.dst]
+    for edge in edges:
+        stops.append(edge.dst if edge.src == stops[-1] else edge.src)
+    forward = sum(edge.src == stop for edge, stop in zip(edges, stops, strict=False))
+    if 2 * forward < len(edges):
+        return stops[::-1], edges[::-1]
+    return stops, edges
+
+
+def _new_edges(tree: TreePattern, at: int, type_: EdgeType) -> Iterator[tuple[TreeEdge, str, float]]:
+    """The ways to attach an edge of this type to the vertex `at`, each with the new vertex's label and the fan.
+
+    An edge that the vertex has already is not attached a second time.
+    """
+    new = len(tree.labels)
+    namesakes = [edge for edge in tree.edges if edge.label == type_.label]
+    targets = {tree.labels[edge.dst] for edge in namesakes if edge.src == at}
+    sources = {tree.labels[edge.src] for edge in namesakes if edge.dst == at}
+    if type_.src == tree.labels[at] and type_.dst not in targets:
+        yield TreeEdge(at, type_.label, new), type_.dst, type_.fan_out
+    if type_.dst == tree.labels[at] and type_.src not in sources:
+        yield TreeEdge(new, type_.label, at), type_.src, type_.fan_in
+
+
+def _extensions(tree: TreePattern, types: Sequence[EdgeType]) -> Iterator[TreePattern]:
+    for at, type_ in itertools.product(range(len(tree.labels)), types):
+        for edge, label, fan in _new_edges(tree, at, type_):
+            matches = tree.matches * fan if tree.edges else type_.matches
+            growth = tree.growth * fan if tree.edges else 1
             if growth <= _MAX_GROWTH:
-                yield Shape((*shape.labels, far), (*shape.edges, edge), matches, growth).canonical()
+                yield TreePattern((*tree.labels, label), (*tree.edges, edge), matches, growth).canonical()
 
 
-def grown(shapes: Sequence[Shape], types: Sequence[EdgeType]) -> list[Shape]:
+def grown(trees: Sequence[TreePattern], types: Sequence[EdgeType]) -> list[TreePattern]:
     """The patterns with one more edge, the most frequent first."""
-    found: dict[Shape, Shape] = {}
-    for larger in (larger for shape in shapes for larger in _extensions(shape, types)):
-        found[larger] = min(found.get(larger, larger), larger, key=lambda shape: shape.growth)
-    return sorted(found.values(), key=lambda shape: (-shape.matches, shape))
+    found: dict[TreePattern, TreePattern] = {}
+    for tree in trees:
+        for larger in _extensions(tree, types):
+            if larger not in found or larger.growth < found[larger].growth:
+                found[larger] = larger
+    return sorted(found.values(), key=lambda tree: (-tree.matches, tree))

@@ -21,9 +21,10 @@ class RuleFileOut:
     def __init__(self, runtime: Runtime, path: str, may_replace: bool) -> None:
         if not path:
             raise InputError("--out: the path is empty")
-        engines = for_reading(runtime, path)[0] if scheme_of(path) else None
-        self._storage = engines if isinstance(engines, WritableStorage) else ArrowStorage(path)
-        self._path, self._may_replace = path, may_replace
+        remote = for_reading(runtime, path)[0] if scheme_of(path) else None
+        self._storage = remote if isinstance(remote, WritableStorage) else ArrowStorage(path)
+        self._path = path
+        self._may_replace = may_replace
         with self._as_input_error():
             if path.endswith("/") or (self._storage.exists(path) and self._storage.files_under(path) != [""]):
                 raise InputError(f"{path}: --out takes the name of a file, not of a folder")

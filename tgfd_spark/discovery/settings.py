@@ -47,12 +47,14 @@ class Settings:
 
 class Budget:
     def __init__(self, seconds: float) -> None:
-        self._started, self._seconds = time.monotonic(), seconds
+        self._started = time.monotonic()
+        self._seconds = seconds
         self.cut_short = False
 
     def _allows(self, share: float) -> bool:
         has_time = time.monotonic() - self._started < self._seconds * share
-        self.cut_short |= not has_time
+        if not has_time:
+            self.cut_short = True
         return has_time
 
     def allows_searching(self) -> bool:

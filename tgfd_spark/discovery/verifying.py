@@ -56,18 +56,18 @@ def _pairs_in_reach(matches: DataFrame, keys: list[str], window: Window, clock: 
         groups = matches.groupBy(*keys).agg(F.expr("CAST(sum(bit_count(mask)) AS DOUBLE) AS n"))
         return _total(groups, "n * (n - 1) / 2")
     cells = clock.unfold(matches.select(*keys, "step", "mask")).groupBy(*keys, "pos").agg(F.count("*").alias("n"))
-    # A cell pairs with what a running count of its group gains over its reach.
-    asking = clock.with_bounds(cells, clock.timeline.reach(window)).selectExpr(
-        *keys, "n", "first_reached", "last_reached", "explode(array(-1, 1)) AS sign"
+    # A cell's partners are its group's running count at the end of its reach, less that count just before its reach.
+    # So each cell makes two rows that read the running count, with the factors n and -n.
+    bounds = clock.with_bounds(cells, clock.timeline.reach(window)).selectExpr("*", "explode(array(-1, 1)) AS sign")
+    reading = bounds.selectExpr(
+        *keys, "IF(sign > 0, last_reached, first_reached - 1) AS pos", "0L AS n", "n * sign AS factor"
     )
-    events = asking.selectExpr(
-        *keys, "IF(sign > 0, last_reached, first_reached - 1) AS pos", "0L AS n", "n * sign AS asks"
-    )
-    at_once = "-(n + 1) / 2" if window.shortest == 0 else "0"
-    events = union_all([events, cells.selectExpr(*keys, "pos", "n", "0L AS asks")])
+    adding = cells.selectExpr(*keys, "pos", "n", "0L AS factor")
     so_far = W.partitionBy(*keys).orderBy("pos", F.desc("n")).rowsBetween(W.unboundedPreceding, W.currentRow)
-    counted = events.withColumn("so_far", F.sum("n").over(so_far))
-    return _total(counted, f"CAST(asks AS DOUBLE) * so_far + n * ({at_once})")
+    counted = union_all([reading, adding]).withColumn("so_far", F.sum("n").over(so_far))
+    # A cell that reaches itself has counted n * n pairs with itself, of which n * (n - 1) / 2 are real.
+    surplus = "n * ((n + 1) / 2)" if window.shortest == 0 else "0"
+    return _total(counted, f"CAST(factor AS DOUBLE) * so_far - {surplus}")
 
 
 def _tolerance(violating: int, matches: int) -> Tolerance:
@@ -80,50 +80,55 @@ class Verifier:
     def __init__(
         self, source: Source, survey: Survey, settings: Settings, options: Options, matcher: str, budget: Budget
     ) -> None:
-        self._source, self._survey, self._settings, self._options = source, survey, settings, options
-        self._matcher, self._budget, self._clock = matcher, budget, Clock(source.runtime, survey.timeline, 0)
+        self._source = source
+        self._survey = survey
+        self._settings = settings
+        self._options = options
+        self._matcher = matcher
+        self._budget = budget
+        self._clock = Clock(source.runtime, survey.timeline, 0)
 
-    def _example(self, outcome: Outcome) -> tuple[str, str] | None:
-        checked = Checked(self._source.runtime, self._clock, self._survey.time_type, [outcome], False)
-        return next(iter(checked.examples(outcome)), None)
+    def verify(self, candidates: Mapping[str, Candidate], work: Workspace, *, at_least: int) -> list[Verified]:
+        """The candidates, given by name, that hold. The first `at_least` are checked even if time is up."""
+        catalog = self._survey.catalog
+        rules = [rule_of(candidate, name, candidate.windows[0]) for name, candidate in candidates.items()]
+        plans = {rule: plan_rule(rule, catalog) for rule in rules}
+        matching = Matching(self._source, self._survey, plans, self._options.balance, self._options.partitions)
+        matches = matching.run(self._matcher, work)
+
+        def verify(index: int) -> Verified | None:
+            if index >= at_least and not self._budget.allows_verifying():
+                return None
+            rule = rules[index]
+            logger.info("verifying %s (rule %d of %d)", rule.name, index + 1, len(rules))
+            layout = Layout.of(plans[rule], catalog)
+            return self._verify(rule.name, candidates[rule.name], matches[rule].rows, layout, work)
+
+        return [verified for verified in work.runtime.each(verify, range(len(rules))) if verified]
 
     def _verify(
         self, name: str, candidate: Candidate, rows: DataFrame, layout: Layout, work: Workspace
     ) -> Verified | None:
-        """In the widest of its windows in which it stands."""
+        """In the widest of the candidate's windows in which it holds. `rows` are its matches."""
         [(size, matches)] = rows.agg(F.count("*"), F.sum(F.bit_count("mask"))).collect()
+        if not size or matches < self._settings.min_support:
+            return None
         keys = [layout.operands[term].name for term in candidate.shared]
-        for window in candidate.windows if size and matches >= self._settings.min_support else ():
-            rule = rule_of(candidate, name, window)
+        most_violating = max(_NOISY / max(len(candidate.if_), 1), 2 * self._settings.allowed) * matches
+        for window in candidate.windows:
             pairs = _pairs_in_reach(rows, keys, window, self._clock) if window else matches
             if pairs < _FEWEST_PAIRS * matches:
-                break
-            findings = detect(rows, size, rule, layout, self._clock, work, work)
+                return None
+            findings = detect(rows, size, rule_of(candidate, name, window), layout, self._clock, work, work)
             tallies = findings.tallies() if findings else {}
-            violating, failing = sum(t.matches for t in tallies.values()), sum(t.pairs for t in tallies.values())
-            most = max(_NOISY / max(len(candidate.if_), 1), 2 * self._settings.allowed)
-            if failing <= self._settings.allowed * pairs and violating <= most * matches:
-                rule = rule_of(candidate, name, window, _tolerance(violating, matches))
+            violating_matches = sum(tally.matches for tally in tallies.values())
+            violating_pairs = sum(tally.pairs for tally in tallies.values())
+            if violating_pairs <= self._settings.allowed * pairs and violating_matches <= most_violating:
+                rule = rule_of(candidate, name, window, _tolerance(violating_matches, matches))
                 example = self._example(Outcome(rule, matches, matches, tallies, findings))
-                return Verified(candidate, rule, matches, 1 - failing / pairs, violating, example)
+                return Verified(candidate, rule, matches, 1 - violating_pairs / pairs, violating_matches, example)
         return None
 
-    def verify(self, candidates: Mapping[str, Candidate], at_least: int, work: Workspace) -> list[Verified]:
-        """Those that stand. The first `at_least` are checked even if time is up."""
-        catalog, options = self._survey.catalog, self._options
-        rules = [rule_of(candidate, name, candidate.windows[0]) for name, candidate in candidates.items()]
-        plans = {rule: plan_rule(rule, catalog) for rule in rules}
-        matches = Matching(self._source, self._survey, plans, options.balance, options.partitions).run(
-            self._matcher, work
-        )
-
-        def verify(number: int) -> Verified | None:
-            if number >= at_least and not self._budget.allows_verifying():
-                return None
-            rule = rules[number]
-            logger.info("verifying %s (rule %d of %d)", rule.name, number + 1, len(rules))
-            return self._verify(
-                rule.name, candidates[rule.name], matches[rule].rows, Layout.of(plans[rule], catalog), work
-            )
-
-        return [verified for verified in work.runtime.each(verify, range(len(rules))) if verified]
+    def _example(self, outcome: Outcome) -> tuple[str, str] | None:
+        checked = Checked(self._source.runtime, self._clock, self._survey.time_type, [outcome], has_since=False)
+        return next(iter(checked.examples(outcome)), None)

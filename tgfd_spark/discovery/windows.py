@@ -1,9 +1,14 @@
-"""Finds the widest window in which a dependency holds, from how often pairs disagree at each distance in time."""
+"""Finds the widest window in which a dependency holds, from how often pairs disagree at each distance in time.
+
+Pairs are counted in a histogram of their gaps. It has a bin for each window that a rule could be given, and a gap
+falls into the bin of the narrowest window that spans it.
+"""
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +19,8 @@ from tgfd_spark.instants import MICROS_PER_DAY
 from tgfd_spark.planning.catalog import Kind
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
-ANY, AT_ONCE = Window(0, None), Window(0, 0)
+ANY = Window(0, None)
+AT_ONCE = Window(0, 0)
 
 _AMOUNTS = {
     "seconds": range(1, 120),
@@ -24,8 +30,17 @@ _AMOUNTS = {
     "months": range(1, 36),
     "years": range(1, 101),
 }
-_ROUND = {None: (1, 2, 3, 5), "seconds": (1, 10, 30), "minutes": (1, 5, 15, 30), "hours": (1, 2, 6, 12)}
-_ROUND |= {"days": (1, 2, 3, 7, 14), "months": (1, 3, 6), "years": (1, 2, 5, 10)}
+_ROUND_AMOUNTS = {
+    None: (1, 2, 3, 5),  # times a power of ten
+    "seconds": (1, 10, 30),
+    "minutes": (1, 5, 15, 30),
+    "hours": (1, 2, 6, 12),
+    "days": (1, 2, 3, 7, 14),
+    "months": (1, 3, 6),
+    "years": (1, 2, 5, 10),
+}
+_DAYS_IN_A_MONTH = 30.44
+_MICROS_PER_SECOND = 1_000_000
 # Disagreement that builds up evenly with time is three times as common in the next stretch of the same length.
 _SHARP_RISE = 6
 # A window starts above 0 only if nearer pairs plainly do not agree.
@@ -37,104 +52,158 @@ _USUAL = 0.75
 _THIN_TAIL = 0.01
 
 
-def _rungs(kind: Kind) -> Iterator[tuple[float, Window]]:
-    """Windows, each with the longest gap that it spans. Of two with one length, the later has the better unit."""
+def _possible_windows(kind: Kind) -> Iterator[tuple[float, Window]]:
+    """Windows, each after the longest gap that it spans. Of two with one length, the later has the better unit."""
+    yield 0, AT_ONCE
     if kind is Kind.INTEGER:
-        for length in (digits * 10**zeros for zeros in range(17) for digits in range(1, 100)):
+        for zeros, digits in itertools.product(range(17), range(1, 100)):
+            length = digits * 10**zeros
             yield length, Window(0, length)
         return
     for unit, amounts in _AMOUNTS.items():
         for amount in amounts:
             if unit in MONTHS_IN:
-                yield int(amount * MONTHS_IN[unit] * 30.44 + 1.5) * MICROS_PER_DAY, Window(0, amount, unit)
+                most_days = int(amount * MONTHS_IN[unit] * _DAYS_IN_A_MONTH + 1.5)
+                yield most_days * MICROS_PER_DAY, Window(0, amount, unit)
             else:
-                yield amount * SECONDS_IN[unit] * 1_000_000, Window(0, amount, unit)
+                yield amount * SECONDS_IN[unit] * _MICROS_PER_SECOND, Window(0, amount, unit)
 
 
 def _is_round(window: Window) -> bool:
-    digits = str(window.longest) if window.unit else str(window.longest).rstrip("0") or "0"
-    return window == AT_ONCE or int(digits) in _ROUND[window.unit]
+    if window == AT_ONCE:
+        return True
+    digits = str(window.longest)
+    if window.unit is None:
+        digits = digits.rstrip("0")
+    return int(digits) in _ROUND_AMOUNTS[window.unit]
 
 
-def _snapshots(masks: NDArray[np.int64]) -> Weights:
+def _bits(masks: NDArray[np.int64]) -> Weights:
+    """A row of 64 zeros and ones for each mask."""
     return np.unpackbits(masks.astype("<i8").view(np.uint8).reshape(-1, 8), axis=1, bitorder="little").astype(float)
 
 
-class Ladder:
-    """The windows to choose from, narrowest first. A gap belongs to the first that spans it."""
+class _Histogram(NamedTuple):
+    """The bins that hold any pair of matches, each with how many it holds and how many of those fail."""
+
+    bins: NDArray[np.intp]
+    tested: Weights
+    failed: Weights
+
+    def starting_at(self, index: int) -> _Histogram:
+        return _Histogram(self.bins[index:], self.tested[index:], self.failed[index:])
+
+    def pairs_up_to(self, last_bin: int) -> int:
+        count = np.searchsorted(self.bins, last_bin, "right")
+        return int(self.tested[:count].sum())
+
+
+class WindowSearch:
+    """`allowed` is the share of a window's pairs that may fail."""
 
     def __init__(self, timeline: Timeline, allowed: float) -> None:
-        rungs = sorted(({0.0: AT_ONCE} | dict(_rungs(timeline.kind))).items())
-        self._lengths = np.array([*(length for length, _ in rungs), np.inf])
-        self._windows, self._allowed = [*(window for _, window in rungs), ANY], allowed
+        by_length = dict(_possible_windows(timeline.kind))
+        lengths = sorted(by_length)
+        self._lengths = np.array([*lengths, np.inf])
+        self._windows = [*(by_length[length] for length in lengths), ANY]
+        self._allowed = allowed
         ticks = np.array([tick - timeline.ticks[0] for tick in timeline.ticks], dtype=float)
-        self._ticks = np.pad(ticks, (0, -len(ticks) % STEP), "edge").reshape(-1, STEP)
+        self._ticks_by_step = np.pad(ticks, (0, -len(ticks) % STEP), "edge").reshape(-1, STEP)
         self._usual_gap = np.quantile(np.diff(ticks) if len(ticks) > 1 else 0, _USUAL, method="lower")
 
-    def _by_gap(self, pairs: Mapping[str, NDArray[Any]]) -> tuple[Weights, Weights]:
-        """For each rung, its pairs of matches and those of them that fail."""
-        sums = np.zeros((2, len(self._lengths)))
-        steps = pairs["step"] * len(self._ticks) + pairs["far_step"]
-        order = np.argsort(steps)
-        for rows in np.split(order, np.flatnonzero(np.diff(steps[order])) + 1) if len(order) else ():
-            near, far = (_snapshots(pairs[name][rows]) for name in ("mask", "far_mask"))
-            gaps = np.abs(self._ticks[pairs["step"][rows[0]]][:, None] - self._ticks[pairs["far_step"][rows[0]]])
-            rungs = np.searchsorted(self._lengths, np.where(gaps > 0, np.maximum(gaps, self._usual_gap), 0).ravel())
-            counts, is_one_row = pairs["count"][rows], pairs["is_one_row"][rows]
-            weights = np.where(is_one_row, counts / 2, counts)
-            for sum_, weight in zip(sums, (weights, weights * pairs["fails"][rows]), strict=True):
-                sum_ += np.bincount(rungs, ((near.T * weight) @ far).ravel(), len(sum_))
-            sums[0, 0] -= (weights * is_one_row) @ near.sum(axis=1)
-        return sums[0], sums[1]
+    def holding(self, pairs: Mapping[str, NDArray[Any]], *, may_start_late: bool) -> dict[Window, int]:
+        """The widest window in which a dependency holds, and narrower ones to fall back on, each with its pairs.
 
-    def windows(self, pairs: Mapping[str, NDArray[Any]], may_start_late: bool) -> dict[Window, int]:
-        """The widest window in which it holds and narrower ones to fall back on, each with its number of pairs.
-
-        `pairs` counts pairs of folded rows by their steps and masks, `is_one_row` and `fails`.
+        `pairs` has the `count` of pairs of folded rows, by both rows' steps and masks, `is_one_row` and `fails`.
         """
-        tested, failed = self._by_gap(pairs)
-        rungs = np.flatnonzero(tested)
-        tested, failed = tested[rungs], failed[rungs]
-        if ends := self._ends(rungs, tested, failed) if len(rungs) else []:
-            return {self._windows[end]: int(tested[rungs <= end].sum()) for end in ends}
-        holding = np.flatnonzero((failed < _PLAINLY_FAILS * tested) & (tested >= _FEWEST_PAIRS))
-        first = holding[0] if may_start_late and len(holding) else 0
+        histogram = self._histogram(pairs)
+        if not len(histogram.bins):
+            return {}
+        if ends := self._ends(histogram):
+            return {self._windows[end]: histogram.pairs_up_to(end) for end in ends}
+        return self._starting_late(histogram) if may_start_late else {}
+
+    def _starting_late(self, histogram: _Histogram) -> dict[Window, int]:
+        """A window such as `7..7 days`, where nearer pairs disagree."""
+        _, tested, failed = histogram
+        hopeful = np.flatnonzero((failed < _PLAINLY_FAILS * tested) & (tested >= _FEWEST_PAIRS))
+        if not len(hopeful):
+            return {}
+        first = int(hopeful[0])
         if tested[:first].sum() < _FEWEST_PAIRS or failed[first] > self._allowed * tested[first]:
             return {}
-        rungs, tested, failed = rungs[first:], tested[first:], failed[first:]
-        ends = self._ends(rungs, tested, failed)[:1]
-        return {self._between(int(rungs[0]), end): int(tested[rungs <= end].sum()) for end in ends}
+        later = histogram.starting_at(first)
+        return {self._between(int(later.bins[0]), end): later.pairs_up_to(end) for end in self._ends(later)[:1]}
 
-    def _ends(self, rungs: NDArray[np.intp], tested: Weights, failed: Weights) -> list[int]:
+    def _histogram(self, pairs: Mapping[str, NDArray[Any]]) -> _Histogram:
+        tested = np.zeros(len(self._lengths))
+        failed = np.zeros(len(self._lengths))
+        step_pairs = pairs["step"] * len(self._ticks_by_step) + pairs["far_step"]
+        order = np.argsort(step_pairs)
+        for rows in np.split(order, np.flatnonzero(np.diff(step_pairs[order])) + 1):
+            if not len(rows):
+                continue
+            bins = self._bins_between(pairs["step"][rows[0]], pairs["far_step"][rows[0]])
+            near = _bits(pairs["mask"][rows])
+            far = _bits(pairs["far_mask"][rows])
+            is_one_row = pairs["is_one_row"][rows]
+            # A row with itself gives each pair of its snapshots twice, and each snapshot with itself, which is no pair.
+            weights = np.where(is_one_row, pairs["count"][rows] / 2, pairs["count"][rows])
+            tested += np.bincount(bins, ((near.T * weights) @ far).ravel(), len(tested))
+            failed += np.bincount(bins, ((near.T * (weights * pairs["fails"][rows])) @ far).ravel(), len(failed))
+            tested[0] -= np.where(is_one_row, weights, 0) @ near.sum(axis=1)
+        used = np.flatnonzero(tested)
+        return _Histogram(used, tested[used], failed[used])
+
+    def _bins_between(self, step: int, far_step: int) -> NDArray[np.intp]:
+        """The bin of each of the 64 x 64 pairs of two supersteps' snapshots."""
+        gaps = np.abs(self._ticks_by_step[step][:, None] - self._ticks_by_step[far_step])
+        return np.searchsorted(self._lengths, np.where(gaps > 0, np.maximum(gaps, self._usual_gap), 0).ravel())
+
+    def _ends(self, histogram: _Histogram) -> list[int]:
+        """The bins at which a window may end: the widest, then round ones from wide to narrow."""
+        bins, tested, failed = histogram
         # The pairs of one snapshot are many, and must not hide that a dependency does not last.
-        lasting = np.cumsum(failed * (rungs > 0)) / np.maximum(np.cumsum(tested * (rungs > 0)), 1)
-        holds = np.maximum(np.cumsum(failed) / np.cumsum(tested), lasting) <= self._allowed
-        end = self._sharp_end(rungs, tested, failed)
-        widest = [int(rungs[end])] if end is not None and holds[end] else [len(self._windows) - 1] * bool(holds[-1])
-        # What merely drifts has no exact end, so a round one will do.
-        rounded = [
-            rung
-            for rung in range(min([*widest, rungs[-1]]) - 1, rungs[0] - 1, -1)
-            if _is_round(self._windows[rung])
-            and (rung == 0 or self._lengths[rung] >= self._usual_gap)
-            and holds[np.searchsorted(rungs, rung, "right") - 1]
-        ]
-        return list(dict.fromkeys([*widest, *rounded[:1], *rounded[len(rounded) // 2 :][:1], *rounded[-1:]]))
+        failing_across_time = np.cumsum(np.where(bins > 0, failed, 0))
+        failing_across_time /= np.maximum(np.cumsum(np.where(bins > 0, tested, 0)), 1)
+        holds = np.maximum(np.cumsum(failed) / np.cumsum(tested), failing_across_time) <= self._allowed
 
-    def _sharp_end(self, rungs: NDArray[np.intp], tested: Weights, failed: Weights) -> int | None:
-        """The last rung before pairs begin to disagree all at once."""
-        lengths = self._lengths[rungs]
+        ends = []
+        sharp_end = self._sharp_end(histogram)
+        if sharp_end is not None and holds[sharp_end]:
+            ends.append(int(bins[sharp_end]))
+        elif holds[-1]:
+            ends.append(self._windows.index(ANY))
+
+        # What merely drifts has no exact end, so a round one will do.
+        round_ends = []
+        for end in reversed(range(bins[0], min([*ends, bins[-1]]))):
+            is_wide_enough = end == 0 or self._lengths[end] >= self._usual_gap
+            if _is_round(self._windows[end]) and is_wide_enough and holds[np.searchsorted(bins, end, "right") - 1]:
+                round_ends.append(end)
+        if round_ends:
+            ends += [round_ends[0], round_ends[len(round_ends) // 2], round_ends[-1]]
+        return list(dict.fromkeys(ends))
+
+    def _sharp_end(self, histogram: _Histogram) -> int | None:
+        """The index of the last bin before pairs begin to disagree all at once."""
+        bins, tested, failed = histogram
+        lengths = self._lengths[bins]
         for last in range(np.searchsorted(np.cumsum(tested), (1 - _THIN_TAIL) * tested.sum())):
             limit = max(self._allowed, _SHARP_RISE * failed[: last + 1].sum() / tested[: last + 1].sum())
-            stretch = slice(last + 1, max(np.searchsorted(lengths, 2 * lengths[last], "right"), last + 2))
-            if all(failed[part].sum() > limit * tested[part].sum() for part in (slice(last + 1, last + 2), stretch)):
+            next_bin = slice(last + 1, last + 2)
+            up_to_twice_as_far = slice(last + 1, max(np.searchsorted(lengths, 2 * lengths[last], "right"), last + 2))
+            if all(failed[part].sum() > limit * tested[part].sum() for part in (next_bin, up_to_twice_as_far)):
                 return last
         return None
 
-    def _between(self, first: int, last: int) -> Window:
-        nearest, widest = self._windows[first], self._windows[last]
+    def _between(self, first_bin: int, last_bin: int) -> Window:
+        nearest = self._windows[first_bin]
+        widest = self._windows[last_bin]
         if widest.longest is None or widest.unit == nearest.unit:
             return Window(nearest.longest or 0, widest.longest, nearest.unit)
-        shortest, longest = (int(self._lengths[rung]) // 1_000_000 for rung in (first, last))
-        unit = [unit for unit, size in SECONDS_IN.items() if shortest % size == longest % size == 0][-1]
+        shortest = int(self._lengths[first_bin]) // _MICROS_PER_SECOND
+        longest = int(self._lengths[last_bin]) // _MICROS_PER_SECOND
+        fitting_units = [unit for unit, seconds in SECONDS_IN.items() if shortest % seconds == longest % seconds == 0]
+        unit = fitting_units[-1]
         return Window(shortest // SECONDS_IN[unit], longest // SECONDS_IN[unit], unit)
