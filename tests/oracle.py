@@ -6,6 +6,7 @@ A graph is two lists of dicts. A term is (variable, attribute), and a literal is
 """
 
 import itertools
+import math
 import operator
 import re
 from collections import Counter, defaultdict
@@ -74,8 +75,12 @@ def moment(value):
     return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
 
 
+def is_nan(value):
+    return isinstance(value, float) and math.isnan(value)
+
+
 def compare(a, op, b):
-    if a is None or b is None:
+    if a is None or b is None or is_nan(a) or is_nan(b):
         return False
     if isinstance(a, date):
         return OPERATORS[op](moment(a), moment(b))
@@ -108,6 +113,8 @@ def holds(literal, first, second, in_then):
     if literal[0] not in ("same", "other"):
         return holds_alone(literal, first) and holds_alone(literal, second)
     a, b = first[literal[1]], second[literal[-1]]
+    if is_nan(a) and is_nan(b):
+        return True
     return (in_then and a is None and b is None) or compare(a, "=", b)
 
 
