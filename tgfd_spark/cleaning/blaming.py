@@ -7,11 +7,11 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.charges import TRACK, Slots, unmarked
-from tgfd_spark.cleaning.groups import Ballot, group_charges
+from tgfd_spark.cleaning.confidence import PLACE, across_rules, against_history, against_record
+from tgfd_spark.cleaning.evidence import TRACK, Slots, unmarked
+from tgfd_spark.cleaning.failed_literals import LiteralCharges
 from tgfd_spark.cleaning.histories import EDGE_COLUMNS, histories, placed
-from tgfd_spark.cleaning.judging import PLACE, across_rules, against_history, against_record
-from tgfd_spark.cleaning.literals import LiteralCharges
+from tgfd_spark.cleaning.majority_votes import Ballot, group_charges
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.values import as_time
 from tgfd_spark.engine.workspace import Workspace, no_rows_of, union_all

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.charges import marked
-from tgfd_spark.cleaning.judging import PLACE
+from tgfd_spark.cleaning.confidence import PLACE
+from tgfd_spark.cleaning.evidence import marked
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.job import Job

@@ -8,7 +8,7 @@ from functools import reduce
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.charges import CHARGE, TRACK, Slot, Slots, marked, unmarked
+from tgfd_spark.cleaning.evidence import CHARGE, TRACK, Slot, Slots, marked, unmarked
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.tables import Table

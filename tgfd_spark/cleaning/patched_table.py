@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning.changes import TableChanges
-from tgfd_spark.cleaning.charges import from_text
+from tgfd_spark.cleaning.evidence import from_text
 from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.matching.conditions import Operand
 

@@ -11,11 +11,11 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning.blaming import blame, presented
 from tgfd_spark.cleaning.changes import TableChanges, addressed, allowed
-from tgfd_spark.cleaning.charges import id_text
-from tgfd_spark.cleaning.file_copy import FileCopy
-from tgfd_spark.cleaning.frame_copy import FrameCopy, changes_that_fit
+from tgfd_spark.cleaning.copying.file_copy import FileCopy
+from tgfd_spark.cleaning.copying.frame_copy import FrameCopy, changes_that_fit
+from tgfd_spark.cleaning.copying.snapshots import Snapshots
+from tgfd_spark.cleaning.evidence import id_text
 from tgfd_spark.cleaning.patched_table import patched_table
-from tgfd_spark.cleaning.snapshots import Snapshots
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.errors import InputError

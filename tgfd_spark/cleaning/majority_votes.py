@@ -9,8 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.charges import Link, Slot, Slots, as_charges, holder_of, id_text, marked
-from tgfd_spark.cleaning.runs import leaders, shapes
+from tgfd_spark.cleaning.episodes import leaders, shapes
+from tgfd_spark.cleaning.evidence import Link, Slot, Slots, as_charges, holder_of, id_text, marked
 from tgfd_spark.detection.clock import BIT_OF_POS, STEP_OF_POS, Clock
 from tgfd_spark.detection.findings import Evidence
 from tgfd_spark.engine.workspace import Workspace, union_all

@@ -7,9 +7,9 @@ from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning import LIKELY
-from tgfd_spark.cleaning.charges import TRACK
+from tgfd_spark.cleaning.episodes import CHANGE_CEILING, leaders, shapes
+from tgfd_spark.cleaning.evidence import TRACK
 from tgfd_spark.cleaning.histories import EDGE_COLUMNS
-from tgfd_spark.cleaning.runs import CHANGE_CEILING, leaders, shapes
 from tgfd_spark.engine.workspace import Workspace
 
 _STEADY_FACTOR = 0.3

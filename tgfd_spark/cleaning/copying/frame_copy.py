@@ -7,8 +7,8 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from tgfd_spark.cleaning.changes import TableChanges
-from tgfd_spark.cleaning.charges import marked, unmarked
-from tgfd_spark.cleaning.snapshots import Snapshots
+from tgfd_spark.cleaning.copying.snapshots import Snapshots
+from tgfd_spark.cleaning.evidence import marked, unmarked
 from tgfd_spark.engine.parquet import numbered_column
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.storage import Storage

@@ -9,8 +9,8 @@ from decimal import Decimal
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.charges import Slots, as_charges, marked, track_of
-from tgfd_spark.cleaning.groups import troubled
+from tgfd_spark.cleaning.evidence import Slots, as_charges, marked, track_of
+from tgfd_spark.cleaning.majority_votes import troubled
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import Findings
 from tgfd_spark.engine.values import as_text, carrier, recast

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from tgfd_spark.cleaning.cell_values import DoesNotFitError, array_of, as_plain, comparable, fits, read_value
+from tgfd_spark.cleaning.copying.cell_values import DoesNotFitError, array_of, as_plain, comparable, fits, read_value
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from tgfd_spark.cleaning.parquet_files import in_utc
+from tgfd_spark.cleaning.copying.parquet_files import in_utc
 from tgfd_spark.engine.parquet import ParquetFile
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.widening import is_list, is_uuid, plain
