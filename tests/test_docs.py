@@ -9,6 +9,7 @@ import pytest
 import tgfd_spark as tgfd
 from tests.helpers import QUICK_JVM, ROOT, spark_environment, write
 from tests.manual import NEEDS_JAVA, PAGES, Output, fences_of, run_page
+from tgfd_spark.cli.arguments import parser
 
 # The first line of every example that no test runs.
 NOT_RUN = {
@@ -149,6 +150,12 @@ def test_pages_that_other_files_name_exist():
             named = re.findall(r"docs/[\w/]+\.md", file.read_text(encoding="utf-8"))
             missing += [(file.name, page) for page in named if not (ROOT / page).exists()]
     assert missing == []
+
+
+def test_the_overview_of_the_commands_has_every_command():
+    page = (ROOT / "docs/reference/commands.md").read_text(encoding="utf-8")
+    commands = re.findall(r"^    ([a-z]+) ", parser().format_help(), re.MULTILINE)
+    assert sorted(re.findall(r"^\| `tgfd (\w+)", page, re.MULTILINE)) == sorted(commands)
 
 
 def test_the_overview_of_the_api_has_every_public_name():
