@@ -17,7 +17,10 @@ import pandas as pd
 import tgfd_spark as tgfd
 
 SHARED = None  # on a cluster, a folder that all its machines reach, such as "/Volumes/main/default/tgfd"
-PEOPLE, CITIES, SNAPSHOTS, PARTITIONS = 6_000, 300, 5, 8
+PEOPLE = 6_000
+CITIES = 300
+SNAPSHOTS = 5
+PARTITIONS = 8
 folder = tempfile.mkdtemp(dir=SHARED)
 
 # COMMAND ----------
@@ -34,12 +37,14 @@ times = spark.range(1, SNAPSHOTS + 1).toDF("t")
 people = spark.range(PEOPLE).selectExpr("id AS n", f"IF(id % 3 = 0, 0, id DIV 3 % {CITIES}) AS city").crossJoin(times)
 cities = spark.range(CITIES).crossJoin(times)
 
-vertices = people.selectExpr(
+person_rows = people.selectExpr(
     "t",
     "concat('person:', n) AS id",
     "'person' AS label",
     "IF(n % 1000 = 3 AND t = 3, -1, city % 24) AS time_zone",
-).unionByName(cities.selectExpr("t", "concat('city:', id) AS id", "'city' AS label"), allowMissingColumns=True)
+)
+city_rows = cities.selectExpr("t", "concat('city:', id) AS id", "'city' AS label")
+vertices = person_rows.unionByName(city_rows, allowMissingColumns=True)
 edges = people.selectExpr("t", "concat('person:', n) AS src", "concat('city:', city) AS dst", "'lives_in' AS label")
 graph = tgfd.TemporalGraph(vertices, edges)
 

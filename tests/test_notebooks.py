@@ -13,56 +13,73 @@ from tests.helpers import ROOT
 NOTEBOOKS = ROOT / "notebooks"
 
 
+def run_cell(cell, notebook, variables):
+    """Gives what the cell's last expression shows, if it ends with one."""
+    statements = ast.parse(cell).body
+    is_text = "# MAGIC %md" in cell
+    assert is_text != bool(statements), "a cell holds either text or code"
+    if not statements or not isinstance(statements[-1], ast.Expr):
+        exec(compile(cell, notebook, "exec"), variables)
+        return ""
+    *before, last = statements
+    exec(compile(ast.Module(before, []), notebook, "exec"), variables)
+    value = eval(compile(ast.Expression(last.value), notebook, "eval"), variables)
+    return value._repr_html_() if hasattr(value, "_repr_html_") else repr(value)
+
+
 @pytest.fixture
-def run(classic, tmp_path, monkeypatch):
+def run_notebook(classic, tmp_path, monkeypatch):
     """Gives a notebook's variables, and all that its cells showed."""
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
 
-    def run_(name):
-        source, names, shown = (NOTEBOOKS / name).read_text(), {"spark": classic}, []
+    def run(notebook):
+        source = (NOTEBOOKS / notebook).read_text()
         assert source.startswith("# Databricks notebook source\n")
-        settings = classic.conf.getAll
-        for cell in source.split("\n# COMMAND ----------\n"):
-            statements = ast.parse(cell).body
-            assert bool(statements) != ("# MAGIC %md" in cell)
-            last = statements.pop() if statements and isinstance(statements[-1], ast.Expr) else None
-            exec(compile(ast.Module(statements, []), name, "exec"), names)
-            if last:
-                value = eval(compile(ast.Expression(last.value), name, "eval"), names)
-                shown.append(value._repr_html_() if hasattr(value, "_repr_html_") else repr(value))
-        assert (names["spark"], classic.conf.getAll) == (classic, settings)
-        return names, "\n".join(shown)
+        variables = {"spark": classic}
+        settings_before = classic.conf.getAll
+        shown = [run_cell(cell, notebook, variables) for cell in source.split("\n# COMMAND ----------\n")]
+        assert variables["spark"] is classic
+        assert classic.conf.getAll == settings_before
+        return variables, "\n".join(shown)
 
-    return run_
+    return run
 
 
-def test_the_tour_finds_what_it_says(run):
-    names, shown = run("1_tour.py")
-    assert names["result"].summary.to_pandas().status.tolist() == ["failed", "warned"]
-    assert ("route:JFK-EGE" in shown, "blip or minority" in shown) == (True, True)
-    suspects = names["suspects"]
-    miles, top = suspects[suspects.attribute == "miles"], suspects[suspects.confidence >= 0.5]
-    assert (set(miles.id), miles.confidence.max() < 0.5) == ({"route:EWR-EGE", "route:JFK-EGE"}, True)
-    assert set(zip(top.id, top.suggested, strict=True)) == {("flight:AA145", "1725"), ("flight:AA543", "1729")}
-    with open(f"{names['folder']}/out/report.html", encoding="utf-8") as report:
+def test_the_tour_finds_what_it_says(run_notebook):
+    variables, shown = run_notebook("1_tour.py")
+    assert variables["result"].summary.to_pandas().status.tolist() == ["failed", "warned"]
+    assert "route:JFK-EGE" in shown
+    assert "blip or minority" in shown
+
+    suspects = variables["suspects"]
+    lost_miles = suspects[suspects.attribute == "miles"]
+    assert set(lost_miles.id) == {"route:EWR-EGE", "route:JFK-EGE"}
+    assert lost_miles.confidence.max() < 0.5
+    likely = suspects[suspects.confidence >= 0.5]
+    assert set(zip(likely.id, likely.suggested, strict=True)) == {("flight:AA145", "1725"), ("flight:AA543", "1729")}
+
+    with open(f"{variables['folder']}/out/report.html", encoding="utf-8") as report:
         assert "route:JFK-EGE" in report.read()
 
 
-def test_the_reasoning_gives_the_answers_that_it_describes(run):
-    names, _ = run("2_reasoning.py")
-    assert ([conflict.gaps for conflict in names["clash"].conflicts], names["mended"].conflicts) == (
-        ["30..120 minutes"],
-        [],
-    )
-    assert (names["yes"].verdict, names["no"].verdict, names["needed"]) == ("yes", "no", names["known"])
-    assert [rule["status"] == "failed" for rule in names["result"].summary["rules"]] == [False, False, True]
+def test_the_reasoning_gives_the_answers_that_it_describes(run_notebook):
+    variables, _ = run_notebook("2_reasoning.py")
+    assert [conflict.gaps for conflict in variables["clash"].conflicts] == ["30..120 minutes"]
+    assert variables["mended"].conflicts == []
+    assert variables["yes"].verdict == "yes"
+    assert variables["no"].verdict == "no"
+    assert variables["needed"] == variables["known"]
+    failed = [rule["name"] for rule in variables["result"].summary["rules"] if rule["status"] == "failed"]
+    assert failed == ["sector_is_stable_for_two_weeks"]
 
 
-def test_balancing_evens_the_load(run):
-    names, shown = run("3_balancing.py")
-    spread = names["loads"].max() / names["loads"].mean()
-    assert spread.actual < 1.3 < 2.5 < spread.estimated_unbalanced
-    assert ("city:0: about" in shown, "with every job left at home" in shown) == (True, True)
+def test_balancing_evens_the_load(run_notebook):
+    variables, shown = run_notebook("3_balancing.py")
+    largest_over_mean = variables["loads"].max() / variables["loads"].mean()
+    assert largest_over_mean.actual < 1.3
+    assert largest_over_mean.estimated_unbalanced > 2.5
+    assert "city:0: about" in shown
+    assert "with every job left at home" in shown
 
 
 def test_the_databricks_install_has_every_dependency_but_the_runtimes_own():
