@@ -1,6 +1,7 @@
 import itertools
 import json
 import random
+from collections import Counter
 from dataclasses import replace
 
 import pyarrow as pa
@@ -16,9 +17,19 @@ from tgfd_spark.planning.assignment import assign
 from tgfd_spark.planning.gen_assign import Placement
 
 
-def makespan_and_cost(workers, sizes, costs):
-    loads = [sum(size for size, own in zip(sizes, workers, strict=True) if own == worker) for worker in workers]
-    return max(loads), sum(row[worker] for row, worker in zip(costs, workers, strict=True))
+def makespan_of(workers, sizes):
+    loads = Counter()
+    for worker, size in zip(workers, sizes, strict=True):
+        loads[worker] += size
+    return max(loads.values())
+
+
+def cost_of(workers, costs):
+    return sum(row[worker] for row, worker in zip(costs, workers, strict=True))
+
+
+def random_costs(rng, workers):
+    return {worker: rng.randint(0, 9) for worker in workers}
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -26,16 +37,27 @@ def test_the_assignment_is_a_2_approximation(seed):
     rng = random.Random(seed)
     workers = range(rng.randint(1, 4))
     sizes = [rng.choice([0, 1, 2, 3, 10, 30]) + rng.random() for _ in range(rng.randint(1, 7))]
+    # With an odd seed, a job may go to only some of the workers.
     allowed = [rng.sample(workers, rng.randint(1, len(workers)) if seed % 2 else len(workers)) for _ in sizes]
-    costs = [{worker: rng.randint(0, 9) for worker in row} for row in allowed]
-    makespan, cost = makespan_and_cost(assign(sizes, costs), sizes, costs)
-    everything = [makespan_and_cost(choice, sizes, costs) for choice in itertools.product(*allowed)]
-    best = min(span for span, _ in everything)
-    assert makespan <= min(best * 1.001 + max(sizes), 2.001 * best)
-    if seed % 2 == 0:
-        # The cost is held to the relaxation's makespan, which may be shorter than any real one.
-        best = max(*sizes, sum(sizes) / len(workers))
-    assert cost <= min((cost for span, cost in everything if span <= best * 0.999), default=cost)
+    assigned = assign(sizes, [random_costs(rng, own) for own in allowed])
+    assert all(worker in own for worker, own in zip(assigned, allowed, strict=True))
+    best = min(makespan_of(choice, sizes) for choice in itertools.product(*allowed))
+    assert makespan_of(assigned, sizes) <= min(best * 1.001 + max(sizes), 2.001 * best)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_assignment_costs_no_more_than_the_cheapest_even_one(seed):
+    """The bound on the cost needs an assignment that is as even as fractions of jobs could be, so one is planted."""
+    rng = random.Random(seed)
+    workers = range(rng.randint(2, 3))
+    load = 12
+    sizes = []
+    for _ in workers:
+        part = rng.randint(1, load - 1)
+        sizes += [part, load - part]
+    costs = [random_costs(rng, workers) for _ in sizes]
+    even = [choice for choice in itertools.product(workers, repeat=len(sizes)) if makespan_of(choice, sizes) == load]
+    assert cost_of(assign(sizes, costs), costs) <= min(cost_of(choice, costs) for choice in even)
 
 
 def test_jobs_that_fit_at_home_stay_there():
@@ -54,10 +76,13 @@ def skewed(tmp_path_factory):
 @pytest.mark.parametrize("runtime", ["embedded", "classic"])
 def test_a_skewed_graph_ends_in_even_partitions(runtime, request, skewed):
     graph = tgfd.TemporalGraph.read(request.getfixturevalue(runtime), skewed)
-    rules = tgfd.load_rules(skewed / "rules.yaml")[-1 if runtime == "classic" else 0 :]
+    rules = tgfd.load_rules(skewed / "rules.yaml")
+    if runtime == "classic":
+        rules = rules[-1:]
     balanced = tgfd.check(graph, rules, partitions=16)
     for entry in balanced.summary["balancing"]:
-        estimated, actual = entry["estimated"]["partitions"], entry["actual"]["partitions"]
+        estimated = entry["estimated"]["partitions"]
+        actual = entry["actual"]["partitions"]
         assert (len(actual), entry["split_jobs"]) == (16, 1)
         assert entry["estimated_unbalanced"]["largest_over_mean"] > 5
         assert entry["actual"]["largest_over_mean"] <= 1.25
@@ -95,14 +120,16 @@ def test_explain_shows_the_assignment(skewed, capsys):
 
 def hub_graph(spark, hubs, size=400, snapshots=64):
     """For each superstep, the city where half of the people live, or None."""
-    times, people = range(snapshots * len(hubs)), range(1000, 1000 + size)
-    vertices = [(t, v, "city" if v < 1000 else "person") for t in times for v in (*range(200), *people)]
-    edges = [(t, p, hubs[t // 64] if p % 2 and hubs[t // 64] else p % 200, "in") for t in times for p in people]
-    tables = (
-        pa.table(list(zip(*rows, strict=True)), names)
-        for rows, names in ((vertices, ["t", "id", "label"]), (edges, ["t", "src", "dst", "label"]))
-    )
-    return tgfd.TemporalGraph(*(frame_of(spark, table) for table in tables))
+    vertices = []
+    edges = []
+    for t in range(snapshots * len(hubs)):
+        hub = hubs[t // 64]
+        vertices += [{"t": t, "id": city, "label": "city"} for city in range(200)]
+        for person in range(1000, 1000 + size):
+            home = hub if hub and person % 2 else person % 200
+            vertices.append({"t": t, "id": person, "label": "person"})
+            edges.append({"t": t, "src": person, "dst": home, "label": "in"})
+    return tgfd.TemporalGraph(*(frame_of(spark, pa.Table.from_pylist(rows)) for rows in (vertices, edges)))
 
 
 def test_an_assignment_is_kept_until_a_job_leaves_its_bounds(embedded):
@@ -117,7 +144,7 @@ def test_an_assignment_is_kept_until_a_job_leaves_its_bounds(embedded):
 
 def test_a_hub_that_multiplies_matches_is_seen_from_its_fan_out(embedded):
     rule = tgfd.Rule("r", match="(a:person)-[:in]->(c:city)<-[:in]-(b:person)", then="has(a.id)")
-    [entry] = tgfd.check(hub_graph(embedded, [7], 2000, 1), rule, partitions=8).summary["balancing"]
+    [entry] = tgfd.check(hub_graph(embedded, [7], size=2000, snapshots=1), rule, partitions=8).summary["balancing"]
     assert (entry["pivot"], entry["actual"]["matches"]) == ("c", 1000 * 999 + 100 * 10 * 9)
     assert entry["estimated"]["matches"] == pytest.approx(entry["actual"]["matches"], rel=0.05)
     assert entry["actual"]["largest_over_mean"] <= 1.25
