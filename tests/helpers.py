@@ -1,5 +1,6 @@
 """What many tests need: small graphs, the command line, and results in the oracle's terms."""
 
+import itertools
 import json
 import os
 import socket
@@ -8,7 +9,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import pyarrow as pa
@@ -19,7 +20,7 @@ import pytest
 from pyspark.sql.pandas.types import from_arrow_schema
 
 import tgfd_spark as tgfd
-from tests.oracle import brute_force
+from tests.oracle import brute_force, is_ordered
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -46,20 +47,34 @@ def csv_graph(folder, vertices=PEOPLE, edges=KNOWS):
     return folder
 
 
+def _table_of(rows):
+    """With every column that any row has. Without rows, an empty table of edges."""
+    if not rows:
+        return pa.schema(dict.fromkeys(("src", "dst", "label"), pa.string())).empty_table()
+    columns = {}
+    for name in dict.fromkeys(itertools.chain(*rows)):
+        columns[name] = [row.get(name) for row in rows]
+    return pa.table(columns)
+
+
+def _edge_row(edge):
+    if isinstance(edge, dict):
+        return edge
+    src, label, dst = edge
+    return {"src": src, "label": label, "dst": dst}
+
+
 def write_snapshot(graph, t, vertices, edges=()):
     """In the Parquet layout, in place of what is there. An edge is a dict, or (src, label, dst)."""
-    edges = [
-        edge if isinstance(edge, dict) else dict(zip(("src", "label", "dst"), edge, strict=True)) for edge in edges
-    ]
-    no_edges = pa.schema(dict.fromkeys(("src", "dst", "label"), pa.string())).empty_table()
-    for name, rows in (("edges", edges), ("vertices", vertices)):
-        (graph / name / f"t={t}").mkdir(parents=True, exist_ok=True)
-        columns = {column: [row.get(column) for row in rows] for row in rows for column in row}
-        pq.write_table(pa.table(columns) if rows else no_edges, graph / name / f"t={t}/part.parquet")
+    for name, rows in (("edges", [_edge_row(edge) for edge in edges]), ("vertices", vertices)):
+        folder = graph / name / f"t={t}"
+        folder.mkdir(parents=True, exist_ok=True)
+        pq.write_table(_table_of(rows), folder / "part.parquet")
     return graph
 
 
 def figures(result, index=0):
+    """Of one rule."""
     rule = result.summary["rules"][index]
     return rule["status"], rule["matches"], rule["violating_matches"], rule["violating_pairs"]
 
@@ -108,6 +123,7 @@ def server(command, port, log, environment):
 
 @contextmanager
 def settings(spark, **values):
+    """Sets `ansi` or `zone` on the session for the length of the block."""
     keys = {"ansi": "spark.sql.ansi.enabled", "zone": "spark.sql.session.timeZone"}
     before = {keys[name]: spark.conf.get(keys[name]) for name in values}
     try:
@@ -119,14 +135,18 @@ def settings(spark, **values):
             spark.conf.set(key, value)
 
 
-def _side(row, prefix):
+def _match_in(row, prefix):
+    """A row's match, or with the prefix "other_" its partner, as the oracle writes it."""
     t = row[prefix + "t"]
-    t = (t - t.utcoffset()).replace(tzinfo=None) if isinstance(t, datetime) and t.tzinfo else t
+    if isinstance(t, datetime) and t.tzinfo:
+        t = t.astimezone(UTC).replace(tzinfo=None)
     return t, tuple(sorted(row[prefix + "match"])), tuple(sorted(row[prefix + "values"]))
 
 
 def _rows_in(table):
-    return [(r["rule"], _side(r, ""), _side(r, "other_"), r.get("conflicts")) for r in table.to_pylist()]
+    return [
+        (row["rule"], _match_in(row, ""), _match_in(row, "other_"), row.get("conflicts")) for row in table.to_pylist()
+    ]
 
 
 def rows_of(frame):
@@ -140,7 +160,9 @@ def frame_of(spark, table):
 
 def graph_of(case, spark, folder, **options):
     if case.form == "frames":
-        return tgfd.TemporalGraph(frame_of(spark, case.table(False)), frame_of(spark, case.table(True)), **options)
+        vertices = frame_of(spark, case.table(of_edges=False))
+        edges = frame_of(spark, case.table(of_edges=True))
+        return tgfd.TemporalGraph(vertices, edges, **options)
     return tgfd.TemporalGraph.read(spark, folder if folder.exists() else case.write(folder), **options)
 
 
@@ -167,6 +189,8 @@ def assert_agrees_with_oracle(case, summary, rows):
 
 
 def assert_pairs_agree(case, spec, rows):
-    ordered = any(literal[0] == "other" for literal in spec.if_ + spec.then)
-    found = Counter(((a, b) if ordered else frozenset((a, b)), max(a[0], b[0])) for _, a, b, _ in rows)
+    found = Counter()
+    for _, match, partner, _ in rows:
+        pair = (match, partner) if is_ordered(spec) else frozenset((match, partner))
+        found[pair, max(match[0], partner[0])] += 1
     assert found == brute_force(case.vertices, case.edges, spec).pairs, spec

@@ -1,5 +1,4 @@
 import logging
-import re
 from datetime import date
 from xml.etree import ElementTree
 
@@ -26,8 +25,8 @@ def clinic(embedded):
         "t": [date(2023, 2, 28), date(2023, 3, 31), date(2023, 3, 31)],
         "src": ["p", "p", "d"],
         "dst": ["d", "w", "w"],
+        "label": ["takes", "lies_in", "kept_in"],
     }
-    edges["label"] = ["takes", "lies_in", "kept_in"]
     return tgfd.TemporalGraph(frame_of(embedded, pa.table(vertices)), frame_of(embedded, pa.table(edges)))
 
 
@@ -37,7 +36,9 @@ SCHEMA = """t date, rule string, match map<string,string>, values map<string,str
 
 
 def test_the_end_of_march_reaches_the_end_of_february(embedded, clinic):
-    match, before, after = {"p": "p"}, {"p.id": "p", "p.dose": "100"}, {"p.id": "p", "p.dose": "50"}
+    match = {"p": "p"}
+    before = {"p.id": "p", "p.dose": "100"}
+    after = {"p.id": "p", "p.dose": "50"}
     row = (date(2023, 3, 31), "monthly", match, after, 1, date(2023, 2, 28), match, before)
     assert_df_equality(
         tgfd.check(clinic, MONTHLY).violations, embedded.createDataFrame([row], SCHEMA), ignore_nullable=True
@@ -145,7 +146,8 @@ def test_users_text_stays_text(spark):
         {"t": [1, 2, 1, 2], "id": [nasty] * 2 + ["b"] * 2, "label": [nasty] * 4, nasty: [nasty, "x"] * 2}
     )
     edges = pa.table({"t": [1, 2], "src": [nasty] * 2, "dst": ["b"] * 2, "label": [nasty] * 2})
-    name, text = "`" + nasty.replace("`", "``") + "`", "'" + nasty.replace("'", "''") + "'"
+    name = "`" + nasty.replace("`", "``") + "`"
+    text = "'" + nasty.replace("'", "''") + "'"
     rule = Rule(nasty, match=f"({name}:{name})-[:{name}]->()", then=f"{name}.{name} = {text}")
     [row] = tgfd.check(tgfd.TemporalGraph(frame_of(spark, vertices), frame_of(spark, edges)), rule).violations.collect()
     assert (row.t, row.rule, row.match, row["values"]) == (
@@ -173,14 +175,16 @@ def test_rules_share_one_fold_and_equal_paths(clinic, caplog):
     ]
 
     def run(some):
+        """The rules' summaries, and how often the run folded and matched."""
         caplog.clear()
         with caplog.at_level(logging.DEBUG, "tgfd_spark"):
-            summary = tgfd.check(clinic, some).summary["rules"]
-        return summary, len(re.findall("folding the", caplog.text)), caplog.text.count("matching path")
+            summaries = tgfd.check(clinic, some).summary["rules"]
+        return summaries, {"folds": caplog.text.count("folding the"), "paths": caplog.text.count("matching path")}
 
-    together, apart = run(rules), [run([rule]) for rule in rules]
-    assert together[0] == [summary[0] for summary, _, _ in apart]
-    assert together[1:] == apart[0][1:] == (2, 1)
+    together, work = run(rules)
+    assert work == {"folds": 2, "paths": 1}
+    for rule, summary in zip(rules, together, strict=True):
+        assert run([rule]) == ([summary], work)
     assert tgfd.explain(clinic, rules).count("matched once and shared") == 3
 
 

@@ -1,13 +1,15 @@
 """What the report gathers of the violations, against the brute-force checker."""
 
+import itertools
 import json
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import pytest
 
 import tgfd_spark as tgfd
 from tests.helpers import STEADY, csv_graph, graph_of, rules_of
-from tests.oracle import brute_force, holds_alone, matches_in, takes_part, terms_of, text
+from tests.oracle import all_matches, brute_force, holds_alone, terms_of, text
 from tests.random_cases import random_case
 
 
@@ -20,56 +22,85 @@ def name_of(term):
 
 
 def read_on(side, literals):
-    return {t for literal in literals for t in ([literal[1 + side]] if literal[0] == "other" else terms_of(literal))}
+    terms = set()
+    for literal in literals:
+        terms.update([literal[1 + side]] if literal[0] == "other" else terms_of(literal))
+    return terms
 
 
-def expected_groups(case, spec):
-    """Each group's matches as (time, values, whether it is a judged violation), by the group's key."""
+class Match(NamedTuple):
+    time: str
+    values: dict
+    is_judged_violation: bool
+
+
+def expected_groups(case, spec, times):
+    """Each group's matches, by the group's key. Without a window, only violating matches are in a group."""
     violating = brute_force(case.vertices, case.edges, spec).conflicts
+    shared_terms = [literal[1] for literal in spec.if_ if literal[0] == "same"]
     groups = defaultdict(list)
-    for t in {vertex["t"] for vertex in case.vertices}:
-        snapshot = ([row for row in rows if row["t"] == t] for rows in (case.vertices, case.edges))
-        for (ids, texts), values in matches_in(*snapshot, spec).items():
-            violates = (t, ids, texts) in violating and (case.since is None or t >= case.since)
-            key = {(name_of(x[1]), text(values[x[1]])) for x in spec.if_ if x[0] == "same"} if spec.within else ids
-            if takes_part(values, spec) and (spec.within or (t, ids, texts) in violating):
-                groups[frozenset(key)].append((text(t), values, violates))
+    for identity, values in all_matches(case.vertices, case.edges, spec, times).items():
+        t, ids, _ = identity
+        match = Match(text(t), values, identity in violating and (case.since is None or t >= case.since))
+        if spec.within:
+            groups[frozenset((name_of(term), text(values[term])) for term in shared_terms)].append(match)
+        elif identity in violating:
+            groups[frozenset(ids)].append(match)
     return groups
 
 
+def times_in(runs, times):
+    spellings = [text(t) for t in times]
+    found = set()
+    for first, last in runs:
+        found.update(spellings[spellings.index(first) : spellings.index(last) + 1])
+    return found
+
+
+def has_values(match, terms, texts):
+    return {name_of(term): text(match.values[term]) for term in terms} == texts
+
+
+def assert_group_agrees(group, matches, spec, times, is_exact):
+    def assert_covers(runs, some):
+        drawn = times_in(runs, times)
+        expected = {match.time for match in some}
+        assert drawn
+        assert drawn == expected if is_exact else drawn <= expected
+
+    shown = times_in([group["shown"]], times)
+    matches = [match for match in matches if match.time in shown]
+    assert_covers(group["violated"], [match for match in matches if match.is_judged_violation])
+    conditions = [literal for literal in spec.then if literal[0] not in ("same", "other")]
+    held = list(group["rest_held"])
+    for lane in group["lanes"]:
+        own = [match for match in matches if has_values(match, read_on(lane["side"], spec.then), lane["terms"])]
+        assert_covers(lane["held"], own)
+        assert lane["is_broken"] == (not all(holds_alone(literal, own[0].values) for literal in conditions))
+        held += lane["held"]
+    assert_covers(held, matches)
+
+
 def assert_details_agree(case, spec, details):
-    times = [text(t) for t in sorted({vertex["t"] for vertex in case.vertices})]
-
-    def within(*runs):
-        return {t for first, last in runs for t in times[times.index(first) : times.index(last) + 1]}
-
-    expected = expected_groups(case, spec)
-    counts = +Counter({key: sum(match[2] for match in matches) for key, matches in expected.items()})
-    assert (details is None) == (not counts)
+    times = sorted({vertex["t"] for vertex in case.vertices})
+    expected = expected_groups(case, spec, times)
+    violations = Counter()
+    for key, matches in expected.items():
+        violations.update(key for match in matches if match.is_judged_violation)
+    assert (details is None) == (not violations)
     if details is None:
         return
     # With `other` in `if`, a group is a part of the one that is expected here.
     is_exact = not any(literal[0] == "other" for literal in spec.if_)
     if is_exact:
-        assert [group["violating_matches"] for group in details["groups"]] == [n for _, n in counts.most_common(6)]
-        assert details["has_more"] == (len(counts) > 6)
+        worst = [count for _, count in violations.most_common(6)]
+        assert [group["violating_matches"] for group in details["groups"]] == worst
+        assert details["has_more"] == (len(violations) > 6)
     for group in details["groups"]:
-        key = frozenset(item for item in group["key"].items() if " = " not in item[0])
-        shown = within(group["shown"])
-        matches = [match for match in expected[key] if match[0] in shown]
-        agrees = set.__eq__ if is_exact else set.__le__
-        assert group["violating_matches"] == counts[key] or not is_exact
-        assert group["violated"]
-        assert agrees(within(*group["violated"]), {t for t, _, violates in matches if violates})
-        drawn = [run for lane in group["lanes"] for run in lane["held"]]
-        assert agrees(within(*drawn, *group["rest_held"]), {t for t, _, _ in matches})
-        for lane in group["lanes"]:
-            terms = read_on(lane["side"], spec.then)
-            own = [m for m in matches if {name_of(term): text(m[1][term]) for term in terms} == lane["terms"]]
-            assert lane["held"]
-            assert agrees(within(*lane["held"]), {t for t, _, _ in own})
-            conditions = [literal for literal in spec.then if literal[0] not in ("same", "other")]
-            assert lane["is_broken"] == (not all(holds_alone(literal, own[0][1]) for literal in conditions))
+        key = frozenset((name, value) for name, value in group["key"].items() if " = " not in name)
+        if is_exact:
+            assert group["violating_matches"] == violations[key]
+        assert_group_agrees(group, expected[key], spec, times, is_exact)
 
 
 def checked_details(spark, case, folder):
@@ -109,7 +140,7 @@ def test_a_blip_is_marked_and_a_change_is_not(embedded, tmp_path):
 
 
 def test_a_minority_is_named(embedded, tmp_path):
-    rows = [(t, id_, "late" if (t, id_) == (2, "c") else "early") for t in (1, 2) for id_ in "abcd"]
+    rows = [(t, id_, "late" if (t, id_) == (2, "c") else "early") for t, id_ in itertools.product((1, 2), "abcd")]
     group = only_group(embedded, tmp_path, rows, STEADY.replace("p.id", "p.label"))
     assert [(lane["who"], lane["matches_at_once"]) for lane in group["lanes"]] == [({}, 4), ({"p": "c"}, 1)]
 
@@ -117,7 +148,9 @@ def test_a_minority_is_named(embedded, tmp_path):
 def test_long_values_keep_the_place_where_they_differ(embedded, tmp_path):
     rows = [(t, "a", f"{'x' * 5000}<{t}>{'y' * 5000}") for t in (1, 2)]
     first, second = (lane["terms"]["p.born"] for lane in only_group(embedded, tmp_path, rows)["lanes"])
-    assert ("<1>" in first, "<2>" in second, len(first)) == (True, True, 80)
+    assert "<1>" in first
+    assert "<2>" in second
+    assert len(first) == 80
 
 
 def test_a_long_history_of_many_values_is_cut_to_size(embedded, tmp_path):

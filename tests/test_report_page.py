@@ -7,6 +7,7 @@ import os
 import pickle
 import shutil
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from markupsafe import Markup
@@ -28,7 +29,9 @@ QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "
 def browser():
     program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if not program:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("these tests need Chromium")
+        if os.environ.get("CI"):
+            pytest.fail("these tests need Chromium")
+        pytest.skip("these tests need Chromium")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=QUIET)
 
@@ -36,7 +39,8 @@ def browser():
 @pytest.fixture
 def opened(browser):
     """Opens a file, and fails if it asks for any other or makes the browser complain."""
-    page, events = browser.new_page(offline=True), []
+    page = browser.new_page(offline=True)
+    events = []
     page.on("request", lambda request: events.append(request.url))
     page.on("console", lambda message: events.append(message.text))
 
@@ -54,8 +58,9 @@ def opened(browser):
 def people(embedded, tmp_path_factory):
     folder = csv_graph(tmp_path_factory.mktemp("people"), PEOPLE + "3,a,person,1970\n")
     idle = "  - {name: idle, match: '(p)-[:knows]->(q)', if: [p.born = 1], then: [q.born = 1]}\n"
-    graph, rules = tgfd.TemporalGraph.read(embedded, folder), tgfd.load_rules(write(folder / "r.yaml", STEADY + idle))
-    return graph, rules, tgfd.check(graph, rules, since=3)
+    graph = tgfd.TemporalGraph.read(embedded, folder)
+    rules = tgfd.load_rules(write(folder / "r.yaml", STEADY + idle))
+    return SimpleNamespace(graph=graph, rules=rules, result=tgfd.check(graph, rules, since=3))
 
 
 def text_of(html):
@@ -104,7 +109,7 @@ def test_users_text_stays_text(embedded, opened, tmp_path):
 
 
 def test_a_warning_stands_above_the_rules(people, opened, tmp_path):
-    contents = people[2]._checked.contents()
+    contents = people.result._checked.contents()
     contents = replace(contents, summary={**contents.summary, "warnings": [MARKUP]})
     page = opened(write(tmp_path / "report.html", report_html(contents)))
     warning = page.get_by_role("note")
@@ -113,7 +118,7 @@ def test_a_warning_stands_above_the_rules(people, opened, tmp_path):
 
 
 def test_the_page_stays_small_at_a_billion_violations(people):
-    contents = people[2]._checked.contents()
+    contents = people.result._checked.contents()
     times = [str(t) for t in range(50_000)]
     figures = {"matches": 10**12, "violating_matches": 10**9, "violating_pairs": 10**15}
     section = replace(contents.sections[0], tallies=dict.fromkeys(range(len(times)), (20_000, 10**9)))
@@ -125,7 +130,7 @@ def test_the_page_stays_small_at_a_billion_violations(people):
 
 
 def test_stored_details_render_alike_and_may_be_missing_or_stale(people):
-    contents = people[2]._checked.contents()
+    contents = people.result._checked.contents()
 
     def with_details(details):
         return report_html(replace(contents, sections=[replace(contents.sections[0], details=details)]))
@@ -136,15 +141,15 @@ def test_stored_details_render_alike_and_may_be_missing_or_stale(people):
 
 
 def test_a_result_shows_itself(people):
-    shown = text_of(people[2]._repr_html_())
+    shown = text_of(people.result._repr_html_())
     assert "1 of 2 rules failed 3 snapshots, 1 to 3. The figures are for the last 1, from 3 on." in shown
     assert "At t = 3, p.born is '1970', but '1971' at t = 2." in shown
     assert "Nothing was tested, because " in shown
-    assert people[2]._repr_html_().count('class="earlier"') == 2
+    assert people.result._repr_html_().count('class="earlier"') == 2
 
 
 def test_the_summary_is_a_dict_that_converts_to_pandas(people):
-    summary = people[2].summary
+    summary = people.result.summary
     assert summary == json.loads(json.dumps(summary)) == pickle.loads(pickle.dumps(summary))
     table = summary.to_pandas().set_index("name")
     assert table.loc["steady", "status":"judged_violating_pairs"].tolist() == ["failed", 5, 2, 2, 1, 1, 1]
@@ -153,11 +158,12 @@ def test_the_summary_is_a_dict_that_converts_to_pandas(people):
 
 
 def test_rules_and_plans_show_themselves_and_stay_what_they_were(people):
-    graph, rules, _ = people
+    rules = people.rules
     assert isinstance(rules, list)
     assert "steady p:person id born for any two matches at most 1 time unit apart" in text_of(rules._repr_html_())
-    plan = tgfd.explain(graph, rules, partitions=2)
-    assert (isinstance(plan, str), plan.startswith("3 snapshot(s)")) == (True, True)
+    plan = tgfd.explain(people.graph, rules, partitions=2)
+    assert isinstance(plan, str)
+    assert plan.startswith("3 snapshot(s)")
     assert "motif(v0)-[e0]->(v1)" in text_of(copy.deepcopy(plan)._repr_html_())
     assert "Estimated matches in each partition" in text_of(plan._repr_html_())
 
@@ -219,5 +225,9 @@ def test_a_drawing_has_every_part_and_no_vertex_on_another(match):
         [name] = [n for n, by in apart.items() if abs(by.real) <= boxes[n].width / 2 + 1 and abs(by.imag) <= 16]
         return name
 
-    drawn = [(touched(a.line[1:].partition("C")[0]), touched(a.line.split()[-1]), bool(a.head)) for a in drawing.arrows]
+    drawn = []
+    for arrow in drawing.arrows:
+        start = arrow.line.removeprefix("M").partition("C")[0]
+        end = arrow.line.split()[-1]
+        drawn.append((touched(start), touched(end), bool(arrow.head)))
     assert sorted(drawn) == sorted((edge.src, edge.dst, edge.directed) for edge in rule.match.edges)

@@ -10,6 +10,7 @@ Each test costs more than the one before, and an ordinary rule stops at the firs
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -28,13 +29,19 @@ from tgfd_spark.planning.size_bounds import REFUSE_ABOVE, bound_by_degrees, harm
 from tgfd_spark.rules.literals import Compare
 from tgfd_spark.rules.rule import Rule
 
+LIMIT_NOTE = (
+    f"That is past the limit of {REFUSE_ABOVE:,} matches in one snapshot; --allow-huge (allow_huge=True) runs it anyway"
+)
 _LONGEST_ID = 80
 # A sample within this factor of the exact count of a tree agrees with it.
 _SAMPLING_ERROR = 3
 
 
 class Explosion(NamedTuple):
-    """A rule's matches in the snapshot at `position`. `text` says so, with the hub and what to do."""
+    """A rule's matches in the snapshot at `position`. `text` says so, with the hub and what to do.
+
+    `matches` is 0 for a pattern that may be slow to match, but is not known to have many.
+    """
 
     matches: int
     position: int
@@ -65,7 +72,11 @@ def _joins_on_values(plan: MatchPlan) -> bool:
 
 
 def _hub_variable(count: TreeCount, busiest: Mapping[str, Busiest]) -> str:
-    inner = [variable for variable in busiest if sum(variable in edge.ends for edge in count.tree) > 1]
+    """Of the variables at which edges meet, the one whose busiest vertex is in the most matches."""
+    degrees: Counter[str] = Counter()
+    for edge in count.tree:
+        degrees.update(edge.ends)
+    inner = [variable for variable in busiest if degrees[variable] > 1]
     return max(inner, key=lambda variable: busiest[variable].matches)
 
 
@@ -73,6 +84,10 @@ def _hub_sentence(variable: str, hub: Busiest, total: float) -> str:
     share = hub.matches / total
     part = f"{share:.0%}" if share >= 0.01 else "under 1%"
     return f"The largest hub is {variable} = {str(hub.id)[:_LONGEST_ID]!r}, with {part} of them"
+
+
+def _refusal(rule: Rule, explosion: Explosion) -> Problem:
+    return Problem(f"{rule.name}: {explosion.text}. {LIMIT_NOTE}", rule.match.nodes[0].at)
 
 
 class SizeGuard:
@@ -135,7 +150,7 @@ class SizeGuard:
         if degrees is None:
             degrees = fan_outs(superstep.folds.of_table(of_edges=True), self._survey.catalog.edges, snapshots)
         found = self.explosions(self.at_risk(risky, degrees), superstep, step, work)
-        refused = [refusal(rule, explosion) for rule, explosion in found.items() if explosion.is_past_limit]
+        refused = [_refusal(rule, explosion) for rule, explosion in found.items() if explosion.is_past_limit]
         if refused and not self._allow_huge:
             raise InputError(*refused)
         for rule, explosion in found.items():
@@ -163,12 +178,3 @@ class SizeGuard:
         when = self._survey.timeline.text(position)
         text = f"the pattern {size} at t = {when}. {_hub_sentence(hub, busiest[hub], total)}. {advice_for(rule, hub)}"
         return Explosion(round(matches), position, text)
-
-
-LIMIT_NOTE = (
-    f"That is past the limit of {REFUSE_ABOVE:,} matches in one snapshot; --allow-huge (allow_huge=True) runs it anyway"
-)
-
-
-def refusal(rule: Rule, explosion: Explosion) -> Problem:
-    return Problem(f"{rule.name}: {explosion.text}. {LIMIT_NOTE}", rule.match.nodes[0].at)

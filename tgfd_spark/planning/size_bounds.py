@@ -1,6 +1,6 @@
 """Says when a pattern counts as exploding, and rules that out from statistics that a run has anyway.
 
-Both tests here err on the large side. A pattern that passes neither is counted exactly, by `matching/size_guard.py`.
+Both tests here err on the large side. A pattern that neither clears is counted exactly, by `matching/size_guard.py`.
 """
 
 from __future__ import annotations
@@ -22,8 +22,10 @@ GROWTH = 100
 
 def harmless_size(plan: MatchPlan, catalog: Catalog) -> float:
     """The most matches in one snapshot that draw no warning."""
-    vertices = sum(catalog.vertices.rows_with(label) for label in set(plan.pattern.vertices.values()))
-    edges = sum(catalog.edges.rows_with(label) for label in {edge.label for edge in plan.pattern.edges})
+    vertex_labels = set(plan.pattern.vertices.values())
+    edge_labels = {edge.label for edge in plan.pattern.edges}
+    vertices = sum(map(catalog.vertices.rows_with, vertex_labels))
+    edges = sum(map(catalog.edges.rows_with, edge_labels))
     return max(WARN_ABOVE, GROWTH * (vertices + edges))
 
 
