@@ -73,8 +73,10 @@ def test_a_vacuous_rule_says_why(clinic, keys, reason):
     assert summary["rules"][0]["reason"].startswith(reason)
 
 
-def test_uniqueness_that_holds_has_passed(spark):
-    vertices = spark.range(4).selectExpr("id DIV 2 AS t", "id % 2 AS id", "'c' AS label", "id % 2 AS code", "9 AS old")
+def test_uniqueness_that_holds_has_passed(embedded):
+    vertices = embedded.range(4).selectExpr(
+        "id DIV 2 AS t", "id % 2 AS id", "'c' AS label", "id % 2 AS code", "9 AS old"
+    )
     graph = tgfd.TemporalGraph(vertices, vertices.selectExpr("t", "id AS src", "id AS dst", "label"))
     rules = [
         Rule("unique", match="(c:c)", within=0, if_="c.code", then="c.id"),

@@ -38,9 +38,10 @@ def low_limits(monkeypatch):
     monkeypatch.setattr(size_guard, "REFUSE_ABOVE", 100_000)
 
 
-def test_billions_of_matches_are_refused_with_the_hub_and_the_cheap_rule(spark):
+@pytest.mark.parametrize("runtime", ["embedded", "classic"])
+def test_billions_of_matches_are_refused_with_the_hub_and_the_cheap_rule(runtime, request):
     with pytest.raises(tgfd.InputError) as raised:
-        tgfd.check(town(spark, 50_000), SAME_ZONE)
+        tgfd.check(town(request.getfixturevalue(runtime), 50_000), SAME_ZONE)
     for part in ("about 2,500,000,000 matches at t = 1", "c = 'c0', with 100%", "--allow-huge"):
         assert part in str(raised.value)
     assert f"{ONE_ARM}; if: [c.id]; then: [a.tz]" in str(raised.value)
