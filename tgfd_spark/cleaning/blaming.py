@@ -1,4 +1,9 @@
-"""The steps from a check's findings to suspects, in order, and the rows that users get."""
+"""The steps from a check's violations to suspects, in order, and the rows that users get.
+
+1. Gather evidence: values that lose their group's vote (`majority_votes`) or fail a literal (`failed_literals`).
+2. Read what each blamed cell held in every snapshot (`histories`), and cut that into `episodes`.
+3. Weigh the evidence against those histories, and add up the rules (`confidence`).
+"""
 
 from __future__ import annotations
 
@@ -7,11 +12,12 @@ from collections.abc import Iterator
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.confidence import PLACE, across_rules, against_history, against_record
-from tgfd_spark.cleaning.evidence import TRACK, Slots, unmarked
-from tgfd_spark.cleaning.failed_literals import LiteralCharges
-from tgfd_spark.cleaning.histories import EDGE_COLUMNS, histories, placed
-from tgfd_spark.cleaning.majority_votes import Ballot, group_charges
+from tgfd_spark.cleaning.confidence import SUSPECT_KEY, combine_rules, settle_ends, weigh_against_history
+from tgfd_spark.cleaning.evidence import SERIES, Fields
+from tgfd_spark.cleaning.failed_literals import FailedLiterals
+from tgfd_spark.cleaning.histories import EDGE_COLUMNS, blame_edges, read_histories
+from tgfd_spark.cleaning.majority_votes import Ballot, outvoted_values
+from tgfd_spark.cleaning.marked_text import unmarked
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.values import as_time
 from tgfd_spark.engine.workspace import Workspace, no_rows_of, union_all
@@ -20,35 +26,44 @@ from tgfd_spark.results.result import Checked
 from tgfd_spark.rules.literals import Same
 
 SUSPECT_COLUMNS = ("t", "id", "attribute", "value", "suggested", "confidence", "rules", "reason", "kind", *EDGE_COLUMNS)
-_TYPES = dict.fromkeys([*PLACE, "suggested", "reason"], "STRING")
-_TYPES |= {"pos": "BIGINT", "rules": "ARRAY<STRING>", "confidence": "DOUBLE"}
+
+_TEXT_COLUMNS = dict.fromkeys([*SUSPECT_KEY, "suggested", "reason"], "STRING")
+_BLAME_COLUMNS = _TEXT_COLUMNS | {"pos": "BIGINT", "rules": "ARRAY<STRING>", "confidence": "DOUBLE"}
 
 
-def _charges(checked: Checked, slots: Slots, work: Workspace) -> Iterator[DataFrame]:
+def _evidence(checked: Checked, fields: Fields, work: Workspace) -> Iterator[DataFrame]:
+    """Out: tables of `EVIDENCE`."""
     ballots = []
     for number, outcome in enumerate(checked.outcomes):
-        rule, findings = outcome.rule, outcome.findings
+        rule = outcome.rule
+        findings = outcome.findings
         if findings is None or not outcome.tallies:
             continue
-        literals = LiteralCharges(number, rule, findings, slots)
-        yield from literals.of_conditions(checked.clock)
+        literals = FailedLiterals(number, rule, findings, fields)
+        yield from literals.in_conditions(checked.clock)
         if rule.is_ordered:
-            yield from literals.of_pairs()
+            yield from literals.in_pairs()
         elif findings.evidence is not None:
             terms = dict.fromkeys(literal.term for literal in rule.then if isinstance(literal, Same))
             ballots += [Ballot(number, rule, term, findings.layout, findings.evidence) for term in terms]
     if ballots:
-        yield group_charges(ballots, slots, checked.clock, work)
+        yield outvoted_values(ballots, fields, checked.clock, work)
 
 
-def _named(charges: DataFrame, seen: DataFrame, slots: Slots, job: Job) -> DataFrame:
-    """Says what each charge is about in the graph's terms, which different patterns share."""
+def _in_the_graphs_terms(evidence: DataFrame, histories: DataFrame, fields: Fields, job: Job) -> DataFrame:
+    """Adds the rule's `name` and the columns of `SUSPECT_KEY`.
+
+    Two patterns may reach one edge from its two ends, as two fields. These columns are the same for both.
+    """
     rules = job.runtime.lookup(rule=range(len(job.rules)), name=[rule.name for rule in job.rules])
     kinds = job.runtime.lookup(
-        slot=range(len(slots)), kind=[slot.kind for slot in slots], attribute=[slot.attribute or "" for slot in slots]
+        field=range(len(fields)),
+        kind=[field.kind for field in fields],
+        attribute=[field.attribute or "" for field in fields],
     )
-    rows = charges.join(seen, [*TRACK, "pos", "value"], "inner").join(rules, "rule", "inner")
-    return rows.join(kinds, "slot", "inner").withColumns(
+    with_edges = evidence.join(histories, [*SERIES, "pos", "value"], "inner")
+    named = with_edges.join(rules, "rule", "inner").join(kinds, "field", "inner")
+    return named.withColumns(
         {
             "id": F.expr("IF(kind = 'edge attribute', edge_src, id)"),
             "attribute": F.expr("IF(kind = 'edge', edge_label, attribute)"),
@@ -56,26 +71,41 @@ def _named(charges: DataFrame, seen: DataFrame, slots: Slots, job: Job) -> DataF
     )
 
 
+def _suspects(job: Job, checked: Checked, scratch: Workspace) -> DataFrame | None:
+    """None if nothing is blamed."""
+    fields = Fields()
+    logger.info("comparing each value with its group")
+    parts = job.runtime.each(scratch.materialise, list(_evidence(checked, fields, scratch)))
+    if not parts:
+        return None
+    evidence = scratch.materialise(union_all(parts)) if len(parts) > 1 else parts[0]
+
+    logger.info("reading the suspects' histories")
+    histories = read_histories(job, evidence, fields, scratch)
+    if histories is None:
+        return None
+
+    logger.info("weighing the evidence")
+    evidence = blame_edges(evidence, histories, fields)
+    evidence = scratch.materialise(weigh_against_history(evidence, histories, scratch))
+    evidence = settle_ends(evidence, snapshots=len(job.clock.timeline))
+    return combine_rules(_in_the_graphs_terms(evidence, histories, fields, job))
+
+
 def blame(job: Job, checked: Checked, work: Workspace) -> DataFrame:
-    """`PLACE`, `suggested`, `reason`, `rules` and `confidence`, with marked values. The result needs only `work`."""
-    slots, scratch = Slots(), work.child()
+    """Out: `SUSPECT_KEY`, `suggested`, `reason`, `rules` and `confidence`, with marked values. It needs only `work`."""
+    scratch = work.child()
     try:
-        logger.info("comparing each value with its group")
-        if found := job.runtime.each(scratch.materialise, list(_charges(checked, slots, scratch))):
-            charges = scratch.materialise(union_all(found)) if len(found) > 1 else found[0]
-            logger.info("reading the suspects' histories")
-            if (seen := histories(job, charges, slots, scratch)) is not None:
-                logger.info("weighing the evidence")
-                charges = scratch.materialise(against_history(placed(charges, seen, slots), seen, scratch))
-                charges = against_record(charges, len(job.clock.timeline))
-                return work.materialise(across_rules(_named(charges, seen, slots, job)))
+        suspects = _suspects(job, checked, scratch)
+        if suspects is None:
+            return no_rows_of(job.runtime.spark, _BLAME_COLUMNS)
+        return work.materialise(suspects)
     finally:
         scratch.clear()
-    return no_rows_of(job.runtime.spark, _TYPES)
 
 
 def presented(suspects: DataFrame, job: Job) -> DataFrame:
-    """`SUSPECT_COLUMNS` and the `spelling` of `t`, the likeliest errors first."""
+    """In: rows of `blame`. Out: `SUSPECT_COLUMNS` and the `spelling` of `t`, the likeliest errors first."""
     rows = suspects.join(job.clock.names, F.expr("pos = position"), "inner").withColumns(
         {
             "t": F.expr(as_time("instant", job.survey.time_type)),
@@ -83,4 +113,4 @@ def presented(suspects: DataFrame, job: Job) -> DataFrame:
             "suggested": unmarked("suggested"),
         }
     )
-    return rows.orderBy(F.desc("confidence"), *PLACE).select(*SUSPECT_COLUMNS, "spelling")
+    return rows.orderBy(F.desc("confidence"), *SUSPECT_KEY).select(*SUSPECT_COLUMNS, "spelling")

@@ -1,97 +1,135 @@
-"""Weighs each charge against the cell's own history and the rule's record, and then the rules against each other."""
+"""Weighs evidence against the cell's own history and the rule's other suspects, and then adds up the rules."""
 
 from __future__ import annotations
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning import LIKELY
-from tgfd_spark.cleaning.episodes import CHANGE_CEILING, leaders, shapes
-from tgfd_spark.cleaning.evidence import TRACK
+from tgfd_spark.cleaning.episodes import CHANGE_CEILING, classify_episodes, winners
+from tgfd_spark.cleaning.evidence import SERIES
 from tgfd_spark.cleaning.histories import EDGE_COLUMNS
 from tgfd_spark.engine.workspace import Workspace
 
+SUSPECT_KEY = ["pos", "kind", "id", "attribute", "value", *EDGE_COLUMNS]
+"""The columns that tell one suspect from another."""
+
+_CELL = [*SERIES, "pos", "value"]
 _STEADY_FACTOR = 0.3
-_DOUBT = 3
-"""A rule's record starts with this many lasting changes, so that a few blips prove nothing."""
-_CELL = [*TRACK, "pos", "value"]
-PLACE = ["pos", "kind", "id", "attribute", "value", *EDGE_COLUMNS]
+_PRIOR_CHANGES = 3
+"""Each rule is taken to have seen this many more lasting changes, so that a few blips prove nothing."""
 
 
-def _best(rows: DataFrame, keys: list[str]) -> DataFrame:
-    order = W.partitionBy(*keys).orderBy(F.desc("confidence"), F.asc_nulls_last("suggested"), "reason")
-    return rows.withColumn("rank", F.row_number().over(order)).where("rank = 1").drop("rank")
+def _best_first() -> list[Column]:
+    return [F.desc("confidence"), F.asc_nulls_last("suggested"), F.asc("reason")]
 
 
-def _own_runs(seen: DataFrame, work: Workspace) -> DataFrame:
-    votes = seen.groupBy(*_CELL).agg(F.count("*").alias("n"))
-    votes = votes.withColumn("total", F.sum("n").over(W.partitionBy(*TRACK, "value")))
-    led = work.materialise(leaders(votes, TRACK).select(*_CELL, "place", "run"))
-    return led.join(shapes(led, TRACK, work), [*TRACK, "run"], "inner").drop("place")
+def _best_of_each(rows: DataFrame, keys: list[str]) -> DataFrame:
+    rank = F.row_number().over(W.partitionBy(*keys).orderBy(*_best_first()))
+    return rows.withColumn("rank", rank).where("rank = 1").drop("rank")
 
 
-def against_history(charges: DataFrame, seen: DataFrame, work: Workspace) -> DataFrame:
-    """One charge for each rule and cell. `charged` counts the snapshots of the cell's run that the rule blames."""
-    charges = work.materialise(_best(charges, ["rule", *_CELL]))
-    rows = charges.join(_own_runs(seen, work), _CELL, "left")
-    rows = rows.withColumn("charged", F.count("*").over(W.partitionBy("rule", *TRACK, "value", "run")))
-    also_wrong = charges.where("reason = 'literal'").selectExpr("rule", *TRACK, "value AS home", "true AS is_wrong")
-    rows = rows.join(also_wrong.distinct(), ["rule", *TRACK, "home"], "left")
-    may_go_home = "home = suggested OR reason IN ('change', 'unsettled') OR (suggested IS NULL AND is_wrong IS NULL)"
-    story = f"""CASE
-        WHEN shape = 'blip' AND ({may_go_home}) THEN 'blip'
-        WHEN shape = 'unsettled' AND reason = 'literal' AND ({may_go_home}) THEN 'unsettled'
+def _own_episodes(histories: DataFrame, work: Workspace) -> DataFrame:
+    """Out: each cell with its `episode` in its own series, and what `classify_episodes` says of that."""
+    votes = histories.groupBy(*_CELL).agg(F.count("*").alias("votes"))
+    votes = votes.withColumn("total", F.sum("votes").over(W.partitionBy(*SERIES, "value")))
+    won = work.materialise(winners(votes, SERIES).select(*_CELL, "place", "episode"))
+    return won.join(classify_episodes(won, SERIES, work), [*SERIES, "episode"], "inner").drop("place")
+
+
+def weigh_against_history(evidence: DataFrame, histories: DataFrame, work: Workspace) -> DataFrame:
+    """Lets a cell's own history confirm the evidence against it, or weaken it.
+
+    Out: one row for each `rule` and cell, with `suggested`, `reason`, `confidence`, and `blamed`: the number of
+    snapshots of the cell's episode in which the rule blames it.
+    """
+    evidence = work.materialise(_best_of_each(evidence, ["rule", *_CELL]))
+    rows = evidence.join(_own_episodes(histories, work), _CELL, "left")
+    rows = rows.withColumn("blamed", F.count("*").over(W.partitionBy("rule", *SERIES, "value", "episode")))
+    # A value that fails a literal itself is no suggestion.
+    failing = evidence.where("reason = 'literal'").selectExpr("rule", *SERIES, "value AS expected", "true AS fails_too")
+    rows = rows.join(failing.distinct(), ["rule", *SERIES, "expected"], "left")
+
+    may_be_expected = """expected = suggested
+        OR reason IN ('change', 'unsettled')
+        OR (suggested IS NULL AND fails_too IS NULL)"""
+    arrived_and_stayed = "is_new AND length > 1 AND NOT shape <=> 'blip'"
+    history_says = f"""CASE
+        WHEN shape = 'blip' AND ({may_be_expected}) THEN 'blip'
+        WHEN shape = 'unsettled' AND reason = 'literal' AND ({may_be_expected}) THEN 'unsettled'
         WHEN reason = 'change' THEN NULL
-        WHEN charged * 2 <= length THEN 'steady'
-        WHEN is_new AND length > 1 AND NOT shape <=> 'blip' AND reason NOT IN ('constant', 'literal') THEN 'change'
-    END"""
-    return rows.withColumn("story", F.expr(story)).selectExpr(
-        *("rule", *_CELL, "charged"),
-        "IF(story IN ('blip', 'unsettled'), home, suggested) AS suggested",
-        """CASE WHEN (story = 'blip' AND reason = 'constant') OR (story = 'steady' AND reason = 'literal') THEN reason
-            ELSE coalesce(story, reason) END AS reason""",
-        f"""CASE story WHEN 'blip' THEN greatest(odds, confidence) WHEN 'steady' THEN confidence * {_STEADY_FACTOR}D
-            WHEN 'change' THEN confidence * {CHANGE_CEILING}D ELSE confidence END AS confidence""",
+        WHEN blamed * 2 <= length THEN 'steady'
+        WHEN {arrived_and_stayed} AND reason NOT IN ('constant', 'literal') THEN 'change' END"""
+    reason = """CASE
+        WHEN history_says = 'blip' AND reason = 'constant' THEN reason
+        WHEN history_says = 'steady' AND reason = 'literal' THEN reason
+        ELSE coalesce(history_says, reason) END"""
+    confidence = f"""CASE history_says
+        WHEN 'blip' THEN greatest(chance, confidence)
+        WHEN 'steady' THEN confidence * {_STEADY_FACTOR}D
+        WHEN 'change' THEN confidence * {CHANGE_CEILING}D
+        ELSE confidence END"""
+    return rows.withColumn("history_says", F.expr(history_says)).selectExpr(
+        "rule",
+        *_CELL,
+        "blamed",
+        "IF(history_says IN ('blip', 'unsettled'), expected, suggested) AS suggested",
+        f"{reason} AS reason",
+        f"{confidence} AS confidence",
     )
 
 
-def against_record(charges: DataFrame, snapshots: int) -> DataFrame:
-    """A value seen only in the first or the last snapshot may be a blip or a change. How the others turned out decides.
+def settle_ends(evidence: DataFrame, snapshots: int) -> DataFrame:
+    """Raises the `confidence` against values seen only in the first or the last snapshot, if new values seldom last.
 
-    Two estimates must both favour a blip: the blips' share of the departures whose end is known, and the share of the
-    unsettled values that lasting changes, at their rate in between, do not explain.
+    Such a value may be a blip or a change. The rule's other suspects give two estimates, and the smaller counts: the
+    share of blips among those whose end is known, and the share of unsettled values that changes do not explain.
     """
-    record = charges.groupBy("rule", "slot").agg(
-        F.expr("sum(IF(reason = 'blip' AND charged = 1, 1D, 0D)) AS blips"),
-        F.expr("sum(IF(reason = 'change', 1D / charged, 0D)) AS changes"),
+    counts = evidence.groupBy("rule", "field").agg(
+        F.expr("sum(IF(reason = 'blip' AND blamed = 1, 1D, 0D)) AS blips"),
+        F.expr("sum(IF(reason = 'change', 1D / blamed, 0D)) AS changes"),
         F.expr("sum(IF(reason = 'unsettled', 1D, 0D)) AS unsettled"),
     )
-    # Of the gaps between snapshots, two are at the ends and the others show lasting changes.
-    unexplained = f"1 - changes * 2 / {max(snapshots - 3, 1)} / greatest(unsettled, 1D)"
-    share = f"least(blips / (blips + changes + {_DOUBT}), {unexplained})"
-    confidence = F.expr(f"IF(reason = 'unsettled', greatest(confidence, round({share}, 6)), confidence)")
-    return charges.join(record, ["rule", "slot"], "inner").withColumn("confidence", confidence)
+    # Of the gaps between snapshots, two are at the ends, and the others show the rate of lasting changes.
+    inner_gaps = max(snapshots - 3, 1)
+    unexplained = f"1 - changes * 2 / {inner_gaps} / greatest(unsettled, 1D)"
+    estimate = f"least(blips / (blips + changes + {_PRIOR_CHANGES}), {unexplained})"
+    confidence = F.expr(f"IF(reason = 'unsettled', greatest(confidence, round({estimate}, 6)), confidence)")
+    return evidence.join(counts, ["rule", "field"], "inner").withColumn("confidence", confidence)
 
 
-def across_rules(charges: DataFrame) -> DataFrame:
-    """One row for each `PLACE`, with `rules`. Agreement takes away doubt, but makes no change into an error."""
-    charges = _best(charges, ["name", *PLACE])
-    place, proposal = W.partitionBy(*PLACE), W.partitionBy(*PLACE, "suggested")
-    rows = charges.withColumn("backers", F.count("*").over(proposal))
+def _raised_by_agreement(evidence: DataFrame) -> DataFrame:
+    """Two rules that make one suggestion halve the gap from its `confidence` to 1, and three cut it to a third.
+
+    For an unlikely suggestion it is the gap to just below `LIKELY`, so that agreement makes no change into an error.
+    """
+    rows = evidence.withColumn("agreeing", F.count("*").over(W.partitionBy(*SUSPECT_KEY, "suggested")))
     ceiling = f"IF(confidence < {LIKELY}D, {LIKELY}D - 0.01D, 1D)"
-    rows = rows.withColumn(
-        "confidence", F.expr(f"greatest(confidence, {ceiling} - ({ceiling} - confidence) / backers)")
-    )
-    best_first = place.orderBy(F.desc("confidence"), F.asc_nulls_last("suggested"), "reason")
-    best_first = best_first.rowsBetween(W.unboundedPreceding, W.currentRow)
-    rows = rows.withColumns({f"best_{n}": F.first(n).over(best_first) for n in ("suggested", "reason", "confidence")})
+    raised = f"greatest(confidence, {ceiling} - ({ceiling} - confidence) / agreeing)"
+    return rows.withColumn("confidence", F.expr(raised))
+
+
+def combine_rules(evidence: DataFrame) -> DataFrame:
+    """In: `SUSPECT_KEY`, the rule's `name`, `suggested`, `reason` and `confidence`.
+
+    Out: one row for each `SUSPECT_KEY`, with the best suggestion and the names of all `rules` that blame it.
+    """
+    rows = _raised_by_agreement(_best_of_each(evidence, ["name", *SUSPECT_KEY]))
+    best_first = W.partitionBy(*SUSPECT_KEY).orderBy(*_best_first()).rowsBetween(W.unboundedPreceding, W.currentRow)
+    best = {f"best_{name}": F.first(name).over(best_first) for name in ("suggested", "reason", "confidence")}
     rival = F.max(F.expr(f"IF(suggested != best_suggested AND confidence >= {LIKELY}D, confidence, 0D)"))
-    return (
-        rows.groupBy(*PLACE, "best_suggested", "best_reason", "best_confidence")
+    suspects = (
+        rows.withColumns(best)
+        .groupBy(*SUSPECT_KEY, *best)
         .agg(F.sort_array(F.collect_list("name")).alias("rules"), rival.alias("rival"))
-        .selectExpr(
-            *(*PLACE, "best_suggested AS suggested", "best_reason AS reason", "rules"),
-            "floor(best_confidence * best_confidence / (best_confidence + rival) * 1000 + 1E-6D) / 1000D AS confidence",
-        )
+    )
+    # Against a likely rival, the best suggestion keeps only its share of the two.
+    confidence = "best_confidence * best_confidence / (best_confidence + rival)"
+    return suspects.selectExpr(
+        *SUSPECT_KEY,
+        "best_suggested AS suggested",
+        "best_reason AS reason",
+        "rules",
+        f"floor({confidence} * 1000 + 1E-6D) / 1000D AS confidence",
     )

@@ -1,6 +1,7 @@
-"""What a rule can blame, and the rows in which the steps of blaming hand their charges on.
+"""What a rule can blame, and the rows of evidence that the steps of `blame` hand on.
 
-All rules' charges share one table, so values travel as *marked* text, which is never null: see `marked`.
+A *field* is what is blamed, such as a vertex's `city`. A *series* is one field of one vertex through time.
+A row of evidence says that one rule holds one value of a series to be wrong, in one snapshot.
 """
 
 from __future__ import annotations
@@ -10,68 +11,40 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.engine.values import as_text, carrier, number_text
-from tgfd_spark.matching.conditions import Operand
+from tgfd_spark.engine.values import as_text
 from tgfd_spark.matching.superstep import Layout
-from tgfd_spark.planning.catalog import DOUBLE_OR_INTEGER, FLOAT, Kind, ValueType
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Edge, Pattern
 
-CHARGE = {
-    "rule": "BIGINT",
+EVIDENCE = {
+    "rule": "BIGINT",  # its position among the rules
     "pos": "BIGINT",
-    "slot": "BIGINT",
+    "field": "BIGINT",  # its number in `Fields`
     "id": "STRING",
-    "mate": "STRING",
-    "value": "STRING",
-    "suggested": "STRING",
+    "far_id": "STRING",  # for an edge's attribute, the edge's other end; else ''
+    "value": "STRING",  # marked, as all values here
+    "suggested": "STRING",  # null if there is no suggestion
     "reason": "STRING",
     "confidence": "DOUBLE",
-    "link_slot": "BIGINT",
+    # An edge that may have led to the wrong vertex, and so be to blame instead of the value. Null if there is none.
+    "link_field": "BIGINT",
     "link_id": "STRING",
     "link_value": "STRING",
     "link_suggested": "STRING",
 }
-"""`suggested` is null if there is no suggestion. `link_...` is an edge that may be to blame instead of the value."""
 
-TRACK = ["slot", "id", "mate"]
-"""One cell through time. `mate` is the far end of the edge that holds the attribute, and otherwise empty."""
+SERIES = ["field", "id", "far_id"]
 
 
-def marked(operand: Operand) -> Column:
-    """The value's text after a '=', or '' if it is absent."""
-    return F.expr(f"coalesce(concat('=', {as_text(operand.name, operand.type)}), '')")
-
-
-def unmarked(column: str) -> Column:
-    return F.expr(f"IF({column} = '', NULL, substring({column}, 2))")
-
-
-def from_text(text: str, value: ValueType) -> str:
-    """SQL for the carried value that results show as `text`, which is SQL too. The reverse of `as_text`."""
-    if value == DOUBLE_OR_INTEGER:
-        return f"IF({text} RLIKE '^-?[0-9]+$', {text}, {number_text(f'try_cast({text} AS DOUBLE)', FLOAT)})"
-    if value.kind is Kind.DATE:
-        return f"CAST(unix_date(try_cast({text} AS DATE)) AS BIGINT)"
-    if value.kind is Kind.TIMESTAMP:
-        # '2024-01-31 12:00:00.123456789' has its microseconds in the first 26 characters.
-        micros = f"unix_micros(try_cast(concat(substring({text}, 1, 26), '+00:00') AS TIMESTAMP))"
-        if not value.scale:
-            return micros
-        fraction = f"try_cast(concat('0.', substring({text}, 27), '0') AS DECIMAL(3,3))"
-        return f"CAST(CAST({micros} AS DECIMAL(19,0)) + {fraction} AS {carrier(value)})"
-    return f"try_cast({text} AS {carrier(value)})"
-
-
-def as_charges(rows: DataFrame, **columns: Column) -> DataFrame:
-    """Each column of `CHARGE` from `columns`, else from `rows`, else null."""
+def as_evidence(rows: DataFrame, **columns: Column) -> DataFrame:
+    """Out: each column of `EVIDENCE`, from `columns`, or else from `rows`, or else null."""
     present = {name: F.col(name) for name in rows.columns} | columns
-    return rows.select(*(present.get(name, F.lit(None)).cast(type_).alias(name) for name, type_ in CHARGE.items()))
+    return rows.select(*(present.get(name, F.lit(None)).cast(type_).alias(name) for name, type_ in EVIDENCE.items()))
 
 
 @dataclass(frozen=True)
 class Link:
-    """A pattern's edge as one of its ends sees it."""
+    """A pattern's edge as one of its ends sees it. An edge with no direction is both outgoing and incoming."""
 
     label: str | None
     outgoing: bool
@@ -79,12 +52,12 @@ class Link:
 
     @classmethod
     def of(cls, edge: Edge, variable: str) -> Link:
-        leaves = edge.src == variable
-        return cls(edge.label, leaves or not edge.directed, not leaves or not edge.directed)
+        is_source = edge.src == variable
+        return cls(edge.label, outgoing=is_source or not edge.directed, incoming=not is_source or not edge.directed)
 
 
 @dataclass(frozen=True)
-class Slot:
+class Field:
     """A vertex's attribute; or the attribute of its edges along `link`; or, with no attribute, where those lead."""
 
     attribute: str | None
@@ -92,33 +65,51 @@ class Slot:
 
     @property
     def kind(self) -> str:
-        return "attribute" if self.link is None else "edge" if self.attribute is None else "edge attribute"
+        """As `suspects` names it."""
+        if self.link is None:
+            return "attribute"
+        return "edge" if self.attribute is None else "edge attribute"
 
 
-class Slots(list[Slot]):
-    """Numbers the slots as they turn up."""
+class Fields(list[Field]):
+    """Numbers the fields as they turn up."""
 
-    def number(self, slot: Slot) -> int:
-        if slot not in self:
-            self.append(slot)
-        return self.index(slot)
+    def number(self, field: Field) -> int:
+        if field not in self:
+            self.append(field)
+        return self.index(field)
 
 
-def holder_of(term: Term, pattern: Pattern) -> tuple[Slot, list[str]]:
-    """The term's slot, and the variable that holds it, or both ends of the edge that does."""
+def _edge_of(term: Term, pattern: Pattern) -> Edge:
+    return next(edge for edge in pattern.edges if edge.name == term.variable)
+
+
+def field_of(term: Term, pattern: Pattern) -> Field:
     if term.variable in pattern.vertices:
-        return Slot(term.attribute), [term.variable]
-    edge = next(edge for edge in pattern.edges if edge.name == term.variable)
-    return Slot(term.attribute, Link.of(edge, edge.src)), [edge.src, edge.dst]
+        return Field(term.attribute)
+    edge = _edge_of(term, pattern)
+    return Field(term.attribute, Link.of(edge, edge.src))
+
+
+def holders_of(term: Term, pattern: Pattern) -> list[str]:
+    """The variable of the vertex that holds the term, or both ends of the edge that does."""
+    if term.variable in pattern.vertices:
+        return [term.variable]
+    edge = _edge_of(term, pattern)
+    return [edge.src, edge.dst]
 
 
 def id_text(variable: str, layout: Layout, prefix: str = "") -> Column:
+    """A vertex's id, for a match whose own columns start with `prefix`."""
     operand = layout.ids[variable]
     return F.expr(as_text(prefix + operand.name, operand.type))
 
 
-def track_of(term: Term, pattern: Pattern, layout: Layout, slots: Slots, prefix: str = "") -> dict[str, Column]:
-    """The columns of `TRACK`, for a match whose own columns start with `prefix`."""
-    slot, ends = holder_of(term, pattern)
-    id_, mate, *_ = *(id_text(end, layout, prefix) for end in ends), F.lit("")
-    return {"slot": F.lit(slots.number(slot)).cast("long"), "id": id_, "mate": mate}
+def series_of(term: Term, pattern: Pattern, layout: Layout, fields: Fields, prefix: str) -> dict[str, Column]:
+    """The columns of `SERIES`, for a match whose own columns start with `prefix`."""
+    ids = [id_text(variable, layout, prefix) for variable in holders_of(term, pattern)]
+    return {
+        "field": F.lit(fields.number(field_of(term, pattern))).cast("long"),
+        "id": ids[0],
+        "far_id": ids[1] if len(ids) > 1 else F.lit(""),
+    }

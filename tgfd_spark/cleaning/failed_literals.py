@@ -1,4 +1,4 @@
-"""Charges from the literals of `then` that no group votes on: those about one match, and any beside `other`."""
+"""Evidence from the literals of `then` that no group votes on: those about one match, and any beside `other`."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from decimal import Decimal
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.evidence import Slots, as_charges, marked, track_of
-from tgfd_spark.cleaning.majority_votes import troubled
+from tgfd_spark.cleaning.evidence import Fields, as_evidence, series_of
+from tgfd_spark.cleaning.majority_votes import violating_snapshots
+from tgfd_spark.cleaning.marked_text import marked
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import Findings
 from tgfd_spark.engine.values import as_text, carrier, recast
@@ -23,10 +24,12 @@ from tgfd_spark.rules.rule import Rule
 _CONSTANT_CONFIDENCE = 0.9
 _LITERAL_CONFIDENCE = 0.4
 """A literal alone does not say which of its terms is wrong, or what would be right."""
-_OURS, _THEIRS = Term("ours", ""), Term("theirs", "")
+_LEFT = Term("left", "")
+_RIGHT = Term("right", "")
 
 
 def _only_constant(condition: Condition) -> Constant | None:
+    """The one value that satisfies the condition, if it names one."""
     if isinstance(condition, OneOf) and len(set(condition.constants)) == 1:
         return condition.constants[0]
     if isinstance(condition, Compare) and condition.operator == "=" and isinstance(condition.right, Constant):
@@ -35,55 +38,65 @@ def _only_constant(condition: Condition) -> Constant | None:
 
 
 def _constant_as(constant: Constant, type_: ValueType) -> Column:
+    """The constant as a value of a column's type. It may be rounded, or null."""
     value = read_constant(constant, type_)
-    if isinstance(value, Decimal):
-        value = str(int(value)) if value == int(value) else f"{value:f}"
-        if type_.kind is Kind.NUMBER and "." in value:
-            value = value.rstrip("0")
-    return F.lit(value).try_cast(carrier(type_))
+    if not isinstance(value, Decimal):
+        return F.lit(value).try_cast(carrier(type_))
+    if value == int(value):
+        digits = str(int(value))
+    elif type_.kind is Kind.NUMBER:
+        digits = f"{value:f}".rstrip("0")
+    else:
+        digits = f"{value:f}"
+    return F.lit(digits).try_cast(carrier(type_))
 
 
 def _operand_as(operand: Operand, type_: ValueType) -> Column:
+    """Another column's value as one of this type. It may be rounded, or null."""
     if operand.type == type_:
         return operand.column
     is_exact_number = type_.kind is Kind.NUMBER and operand.type.kind in NUMERIC
-    if is_exact_number or operand.type.kind is type_.kind is Kind.TIMESTAMP:
+    are_timestamps = type_.kind is Kind.TIMESTAMP and operand.type.kind is Kind.TIMESTAMP
+    if is_exact_number or are_timestamps:
         return F.expr(recast(operand.name, operand.type, type_))
     if type_.kind in TEMPORAL or type_.kind is Kind.NUMBER:
         return F.lit(None).cast(carrier(type_))
     return F.expr(as_text(operand.name, operand.type)).try_cast(carrier(type_))
 
 
-def _equal(ours: Operand, theirs: Operand) -> Column:
-    return condition_column(Compare(_OURS, "=", _THEIRS), {_OURS: ours, _THEIRS: theirs}).eqNullSafe(True)
+def _are_equal(left: Operand, right: Operand) -> Column:
+    return condition_column(Compare(_LEFT, "=", _RIGHT), {_LEFT: left, _RIGHT: right}).eqNullSafe(True)
 
 
 @dataclass(frozen=True)
-class LiteralCharges:
+class FailedLiterals:
+    """Of one rule. A `prefix` is '' for a match's own columns, and 'other_' for its partner's."""
+
     rule_number: int
     rule: Rule
     findings: Findings
-    slots: Slots
+    fields: Fields
 
     def _operand(self, term: Term, prefix: str = "") -> Operand:
         operand = self.findings.layout.operands[term]
         return replace(operand, name=prefix + operand.name)
 
-    def _charge(self, rows: DataFrame, term: Term, prefix: str, right: Constant | Operand | None) -> DataFrame:
-        """Blames `term` in each row, and suggests what it should equal, if its column can hold that."""
+    def _blame(self, rows: DataFrame, term: Term, prefix: str, should_equal: Constant | Operand | None) -> DataFrame:
+        """Out: `EVIDENCE` against `term` in each row. It suggests `should_equal`, if that fits the column."""
         operand = self._operand(term, prefix)
         candidate = Operand("candidate", operand.type)
-        is_constant, suggested = F.lit(False), F.lit(None)
-        if isinstance(right, Constant):
-            rows = rows.withColumn(candidate.name, _constant_as(right, operand.type))
-            is_constant = condition_column(Compare(_OURS, "=", right), {_OURS: candidate})
+        is_constant = F.lit(False)
+        suggested = F.lit(None)
+        if isinstance(should_equal, Constant):
+            rows = rows.withColumn(candidate.name, _constant_as(should_equal, operand.type))
+            is_constant = condition_column(Compare(_LEFT, "=", should_equal), {_LEFT: candidate})
             suggested = F.when(is_constant, marked(candidate))
-        elif right is not None:
-            rows = rows.withColumn(candidate.name, _operand_as(right, operand.type))
-            suggested = F.when(_equal(candidate, right), marked(candidate))
-        return as_charges(
+        elif should_equal is not None:
+            rows = rows.withColumn(candidate.name, _operand_as(should_equal, operand.type))
+            suggested = F.when(_are_equal(candidate, should_equal), marked(candidate))
+        return as_evidence(
             rows,
-            **track_of(term, self.rule.match, self.findings.layout, self.slots, prefix),
+            **series_of(term, self.rule.match, self.findings.layout, self.fields, prefix),
             rule=F.lit(self.rule_number),
             pos=F.col(f"{prefix}pos"),
             value=marked(operand),
@@ -92,25 +105,40 @@ class LiteralCharges:
             confidence=F.when(is_constant, _CONSTANT_CONFIDENCE).otherwise(_LITERAL_CONFIDENCE),
         )
 
-    def of_conditions(self, clock: Clock) -> Iterator[DataFrame]:
-        broken, evidence = self.findings.rows, self.findings.evidence
-        if evidence is not None:
-            # Under a window, `rows` has their sound partners too, and lacks those whose partners all come later.
-            broken = clock.unfold(evidence.suspects.where("bad")).join(troubled(evidence), ["g", "pos"], "left_semi")
-        for condition in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, Condition)):
-            failing = broken.where(~condition_column(condition, self.findings.layout.operands).eqNullSafe(True))
-            for term, far in zip(condition.terms, reversed(condition.terms), strict=True):
-                is_equation = isinstance(condition, Compare) and condition.operator == "=" and far != term
-                yield self._charge(failing, term, "", self._operand(far) if is_equation else _only_constant(condition))
+    def _matches_that_fail_a_condition(self, clock: Clock) -> DataFrame:
+        """Out: those in a violation, once for each snapshot `pos`."""
+        groups = self.findings.evidence
+        if groups is None:
+            return self.findings.rows
+        # Under a window, `rows` has their sound partners too, and lacks those whose partners all come later.
+        failing = clock.unfold(groups.suspects.where("bad"))
+        return failing.join(violating_snapshots(groups), ["g", "pos"], "left_semi")
 
-    def of_pairs(self) -> Iterator[DataFrame]:
-        """Blames both ends of each violating match's pair with its partner."""
+    def _should_equal(self, term: Term, condition: Condition) -> Constant | Operand | None:
+        other_terms = [other for other in condition.terms if other != term]
+        if other_terms and isinstance(condition, Compare) and condition.operator == "=":
+            return self._operand(other_terms[0])
+        return _only_constant(condition)
+
+    def in_conditions(self, clock: Clock) -> Iterator[DataFrame]:
+        """Blames each term of a condition that a match fails."""
+        matches = self._matches_that_fail_a_condition(clock)
+        for condition in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, Condition)):
+            holds = condition_column(condition, self.findings.layout.operands).eqNullSafe(True)
+            for term in condition.terms:
+                yield self._blame(matches.where(~holds), term, "", self._should_equal(term, condition))
+
+    def in_pairs(self) -> Iterator[DataFrame]:
+        """Blames both values, where a violating match and its partner disagree."""
         pairs = self.findings.with_partners(self.findings.rows)
         for literal in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, PairLiteral)):
-            first, second = literal.terms[0], literal.terms[-1]
-            for side, (near, far) in enumerate([(first, second), (second, first)]):
-                ours, theirs = self._operand(near), self._operand(far, "other_")
-                agree = _equal(ours, theirs) | (marked(ours) == marked(theirs))
+            first = literal.terms[0]
+            second = literal.terms[-1]
+            # On side 0 the match is the first of the pair, and on side 1 the second.
+            for side, (own_term, partners_term) in enumerate([(first, second), (second, first)]):
+                own = self._operand(own_term)
+                partners = self._operand(partners_term, "other_")
+                agree = _are_equal(own, partners) | (marked(own) == marked(partners))
                 failing = pairs.where((F.col("side") == side) & ~agree)
-                yield self._charge(failing, near, "", theirs)
-                yield self._charge(failing, far, "other_", ours)
+                yield self._blame(failing, own_term, "", partners)
+                yield self._blame(failing, partners_term, "other_", own)

@@ -1,16 +1,19 @@
-"""Charges from the X groups: a value that its group outvotes, in its snapshot or through time."""
+"""Evidence from the groups of matches that agree on `if`: a value that is outvoted, in its snapshot or through time."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
-from tgfd_spark.cleaning.episodes import leaders, shapes
-from tgfd_spark.cleaning.evidence import Link, Slot, Slots, as_charges, holder_of, id_text, marked
+from tgfd_spark.cleaning.episodes import classify_episodes, winners
+from tgfd_spark.cleaning.evidence import Field, Fields, Link, as_evidence, field_of, holders_of, id_text
+from tgfd_spark.cleaning.marked_text import marked
 from tgfd_spark.detection.clock import BIT_OF_POS, STEP_OF_POS, Clock
 from tgfd_spark.detection.findings import Evidence
 from tgfd_spark.engine.workspace import Workspace, union_all
@@ -19,128 +22,203 @@ from tgfd_spark.rules.literals import Same, Term
 from tgfd_spark.rules.rule import Rule
 
 _GROUP = ["ballot", "g"]
+_NO_LINK = -1
+
+
+@dataclass(frozen=True)
+class Route:
+    """A way through a pattern. `links[0]` is the edge from `variables[1]` back to `variables[0]`, and so on."""
+
+    variables: list[str]
+    links: list[Link]
 
 
 @dataclass(frozen=True)
 class Ballot:
-    """One term of `then` on which a rule's groups must agree."""
+    """One term of `then`, on which each of a rule's groups votes."""
 
     rule_number: int
     rule: Rule
     term: Term
     layout: Layout
-    evidence: Evidence
+    groups: Evidence
 
-    def route(self) -> tuple[list[str], list[Link]]:
-        """The shortest way from the term's vertex to one that `if` fixes: its variables, and the links back along it.
+    def _fixed_variables(self) -> set[str]:
+        """The vertices whose id `if` names, or else those that hold its terms."""
+        pattern = self.rule.match
+        terms = [literal.term for literal in self.rule.if_ if isinstance(literal, Same)]
+        fixed = {term.variable for term in terms if term.attribute == "id"} & pattern.vertices.keys()
+        if not fixed:
+            for term in terms:
+                fixed.update(holders_of(term, pattern))
+        return fixed
+
+    @cached_property
+    def route(self) -> Route:
+        """The shortest way from the term's vertex to one that `if` fixes. For an edge's attribute, just its two ends.
 
         Matches that share the route cast one vote, however much else the pattern hangs on them.
         """
         pattern = self.rule.match
-        _, holders = holder_of(self.term, pattern)
-        fixed = [literal.term for literal in self.rule.if_ if isinstance(literal, Same)]
-        anchors = {term.variable for term in fixed if term.attribute == "id"} & pattern.vertices.keys()
-        anchors = anchors or {end for term in fixed for end in holder_of(term, pattern)[1]}
-        routes: list[tuple[list[str], list[Link]]] = [(holders, [])]
-        seen = set(holders)
-        for variables, links in routes if len(holders) == 1 else ():
-            if variables[-1] in anchors:
-                return variables, links
-            for edge in pattern.edges:
-                for end in edge.ends - seen if variables[-1] in edge.ends else ():
+        start = Route(holders_of(self.term, pattern), [])
+        if self.term.variable not in pattern.vertices:
+            return start
+        fixed = self._fixed_variables()
+        seen = set(start.variables)
+        queue = deque([start])
+        while queue:
+            route = queue.popleft()
+            last = route.variables[-1]
+            if last in fixed:
+                return route
+            for edge in (edge for edge in pattern.edges if last in edge.ends):
+                for end in edge.ends - seen:
                     seen.add(end)
-                    routes.append(([*variables, end], [*links, Link.of(edge, end)]))
-        return holders, []
+                    queue.append(Route([*route.variables, end], [*route.links, Link.of(edge, end)]))
+        return start
 
 
-def troubled(evidence: Evidence) -> DataFrame:
-    """The snapshots `pos` at which a group `g` violates or has a partner, and how far `back` and `forth` those go."""
-    ends = evidence.verdicts.selectExpr("g", "pos AS later", "other_pos", "explode(array(pos, other_pos)) AS pos")
-    return ends.groupBy("g", "pos").agg(F.min("other_pos").alias("back"), F.max("later").alias("forth"))
+def violating_snapshots(groups: Evidence) -> DataFrame:
+    """Out: each snapshot `pos` in which a group `g` has a violation, or the partner of one.
+
+    `earliest` and `latest` are the first and the last snapshot that those violations reach.
+    """
+    ends = groups.verdicts.selectExpr("g", "pos AS later", "other_pos", "explode(array(pos, other_pos)) AS pos")
+    return ends.groupBy("g", "pos").agg(F.min("other_pos").alias("earliest"), F.max("later").alias("latest"))
 
 
 def _voters(number: int, ballot: Ballot, width: int) -> DataFrame:
-    """Each route once, with its `value`, `step` and `mask`, and its vertices as `v0`, `v1`, ..."""
-    variables, layout = ballot.route()[0], ballot.layout
+    """Out: each route of a group once: `ballot`, `g`, `step`, `mask`, `value`, and its ids as `v0`, `v1`, ...
+
+    There are `width` ids, of which those past the route's end are null.
+    """
+    layout = ballot.layout
     operand = layout.operands[ballot.term]
-    keys = dict.fromkeys(["g", "step", operand.name, *(layout.ids[variable].name for variable in variables)])
-    ids = [id_text(variable, layout) for variable in variables] + [F.lit(None).cast("string")] * width
-    return (
-        ballot.evidence.suspects.groupBy(*keys)
-        .agg(F.bit_or("mask").alias("mask"))
-        .select(
-            *(F.lit(number).cast("long").alias("ballot"), "g", "step", "mask", marked(operand).alias("value")),
-            *(ids[index].alias(f"v{index}") for index in range(width)),
-        )
+    id_columns = [layout.ids[variable].name for variable in ballot.route.variables]
+    ids = [id_text(variable, layout) for variable in ballot.route.variables]
+    ids += [F.lit(None).cast("string")] * (width - len(ids))
+    keys = dict.fromkeys(["g", "step", operand.name, *id_columns])
+    routes = ballot.groups.suspects.groupBy(*keys).agg(F.bit_or("mask").alias("mask"))
+    return routes.select(
+        F.lit(number).cast("long").alias("ballot"),
+        "g",
+        "step",
+        "mask",
+        marked(operand).alias("value"),
+        *(id_.alias(f"v{index}") for index, id_ in enumerate(ids)),
     )
 
 
-def _outvoted(votes: DataFrame, trouble: DataFrame, work: Workspace) -> DataFrame:
-    """The rows of `votes` that are to blame, with `suggested`, `reason` and `confidence`."""
-    led = work.materialise(leaders(votes, _GROUP).join(trouble, [*_GROUP, "pos"], "left"))
-    # A run is judged against its neighbours only if a violation leads out of it.
-    crosses = F.expr("coalesce(min(back) < min(pos) OR max(forth) > max(pos), false)")
-    crossed = led.groupBy(*_GROUP, "run").agg(crosses.alias("crosses")).where("crosses")
-    judged = shapes(led, _GROUP, work).where("shape IS NOT NULL").join(crossed, [*_GROUP, "run"], "left_semi")
-    snapshots = led.withColumnsRenamed({name: f"lead_{name}" for name in ("value", "n", "total")})
-    snapshots = snapshots.join(judged, [*_GROUP, "run"], "left")
-    snapshots = snapshots.where("shape IS NOT NULL OR (back IS NOT NULL AND turnout > lead_n)")
-    in_time = "(value = lead_value OR shape <=> 'blip')"
-    majority = "lead_total / (lead_total + total + 1D) * least(1D, 2D * lead_n / turnout)"
-    return (
-        votes.join(snapshots, [*_GROUP, "pos"], "inner")
-        .where(f"IF({in_time}, value != home, back IS NOT NULL)")
-        .selectExpr(
-            *(*_GROUP, "pos", "value", f"IF({in_time}, home, lead_value) AS suggested"),
-            # Many vertices do not slip alike at once.
-            f"IF({in_time}, IF(shape = 'unsettled' AND n > 1, 'change', shape), 'minority') AS reason",
-            f"IF({in_time}, odds, {majority}) AS confidence",
-        )
+def _count_votes(voters: DataFrame, clock: Clock) -> DataFrame:
+    """In: `_voters`. Out: `ballot`, `g`, `value`, `pos`, its `votes` in that snapshot, and its `total` in all."""
+    votes = clock.unfold(voters).groupBy(*_GROUP, "value", "pos").agg(F.count("*").alias("votes"))
+    return votes.withColumn("total", F.sum("votes").over(W.partitionBy(*_GROUP, "value")))
+
+
+def _disputed_snapshots(votes: DataFrame, violating: DataFrame, work: Workspace) -> DataFrame:
+    """The snapshots of a group in which the winner is doubtful, or has beaten other values beside a violation.
+
+    Out: the row of `winners`, with `winner_value`, `winner_votes` and `winner_total`, and what `violating_snapshots`
+    and `classify_episodes` know of it.
+    """
+    won = work.materialise(winners(votes, _GROUP).join(violating, [*_GROUP, "pos"], "left"))
+    # An episode is judged against its neighbours only if a violation leads out of it.
+    is_left = F.expr("coalesce(min(earliest) < min(pos) OR max(latest) > max(pos), false)")
+    left = won.groupBy(*_GROUP, "episode").agg(is_left.alias("is_left")).where("is_left")
+    doubtful = classify_episodes(won, _GROUP, work).where("shape IS NOT NULL")
+    doubtful = doubtful.join(left, [*_GROUP, "episode"], "left_semi")
+    snapshots = won.withColumnsRenamed({name: f"winner_{name}" for name in ("value", "votes", "total")})
+    snapshots = snapshots.join(doubtful, [*_GROUP, "episode"], "left")
+    return snapshots.where("shape IS NOT NULL OR (earliest IS NOT NULL AND turnout > winner_votes)")
+
+
+def _losers(votes: DataFrame, disputed: DataFrame) -> DataFrame:
+    """Out: `ballot`, `g`, `pos` and each `value` that is to blame, with `suggested`, `reason` and `confidence`.
+
+    A snapshot's winner is judged by the snapshots around it, as is every value during a blip. The others are judged
+    by the winner.
+    """
+    by_time = "(value = winner_value OR shape <=> 'blip')"
+    # Many vertices do not make the same slip at once.
+    reason_by_time = "IF(shape = 'unsettled' AND votes > 1, 'change', shape)"
+    confidence_by_winner = "winner_total / (winner_total + total + 1D) * least(1D, 2D * winner_votes / turnout)"
+    rows = votes.join(disputed, [*_GROUP, "pos"], "inner")
+    return rows.where(f"IF({by_time}, value != expected, earliest IS NOT NULL)").selectExpr(
+        *_GROUP,
+        "pos",
+        "value",
+        f"IF({by_time}, expected, winner_value) AS suggested",
+        f"IF({by_time}, {reason_by_time}, 'minority') AS reason",
+        f"IF({by_time}, chance, {confidence_by_winner}) AS confidence",
     )
 
 
-def _about(ballots: Sequence[Ballot], width: int, slots: Slots, work: Workspace) -> DataFrame:
-    """For each ballot, its `rule`, its `slot`, and those of its route's `hops`."""
-    held = [holder_of(ballot.term, ballot.rule.match)[0] for ballot in ballots]
-    links = [[slots.number(Slot(None, link)) for link in ballot.route()[1]] for ballot in ballots]
+def _ballot_details(ballots: Sequence[Ballot], width: int, fields: Fields, work: Workspace) -> DataFrame:
+    """Out: `ballot`, `rule`, `field`, `is_on_edge`, its route's `hops`, and their fields as `hop1`, `hop2`, ..."""
+    hop_fields: dict[str, list[int]] = {f"hop{hop}": [_NO_LINK] * len(ballots) for hop in range(1, width)}
+    for number, ballot in enumerate(ballots):
+        for hop, link in enumerate(ballot.route.links, start=1):
+            hop_fields[f"hop{hop}"][number] = fields.number(Field(None, link))
+    voted_on = [field_of(ballot.term, ballot.rule.match) for ballot in ballots]
     return work.runtime.lookup(
         ballot=range(len(ballots)),
         rule=[ballot.rule_number for ballot in ballots],
-        slot=[slots.number(slot) for slot in held],
-        of_edge=[int(slot.link is not None) for slot in held],
-        hops=[len(route) for route in links],
-        **{f"hop{i}": [route[i - 1] if i <= len(route) else -1 for route in links] for i in range(1, width)},
+        field=[fields.number(field) for field in voted_on],
+        is_on_edge=[int(field.link is not None) for field in voted_on],
+        hops=[len(ballot.route.links) for ballot in ballots],
+        **hop_fields,
     )
 
 
-def group_charges(ballots: Sequence[Ballot], slots: Slots, clock: Clock, work: Workspace) -> DataFrame:
-    width = max(2, *(len(ballot.route()[0]) for ballot in ballots))
-    voters = work.materialise(union_all([_voters(number, ballot, width) for number, ballot in enumerate(ballots)]))
-    trouble = [troubled(b.evidence).withColumn("ballot", F.lit(n).cast("long")) for n, b in enumerate(ballots)]
-    votes = clock.unfold(voters).groupBy(*_GROUP, "value", "pos").agg(F.count("*").alias("n"))
-    votes = work.materialise(votes.withColumn("total", F.sum("n").over(W.partitionBy(*_GROUP, "value"))))
-    outvoted = _outvoted(votes, work.materialise(union_all(trouble)), work)
-    outvoted = work.materialise(outvoted.selectExpr("*", f"{STEP_OF_POS} AS step", f"{BIT_OF_POS} AS bit"))
-    # Where all who hold the right value go through one vertex, a route that goes elsewhere took a wrong turn.
-    agreed = (F.expr(f"IF(min(v{i}) = max(v{i}), min(v{i}), NULL) AS w{i}") for i in range(width))
-    witnesses = voters.groupBy(*_GROUP, F.col("value").alias("suggested")).agg(*agreed)
+def _usual_routes(voters: DataFrame, width: int) -> DataFrame:
+    """Out: `ballot`, `g`, a value as `suggested`, and `usual0`, `usual1`, ...
+
+    `usual0` is the `v0` of all who vote for that value, or null if they differ in it.
+    """
+    agreed = (F.expr(f"IF(min(v{i}) = max(v{i}), min(v{i}), NULL) AS usual{i}") for i in range(width))
+    return voters.groupBy(*_GROUP, F.col("value").alias("suggested")).agg(*agreed)
+
+
+def _wrong_turn(width: int) -> dict[str, Column]:
+    """The `link_...` columns of evidence: the edge at which a loser's route parts from the usual one.
+
+    Say that Ann's city is named Lyon, except on one day. If that name always comes from one vertex, and on that day
+    Ann's edge led to another, then the edge may be wrong and not the name.
+    """
+
+    def at_the_turn(sql_for_hop: Callable[[int], str]) -> Column:
+        cases = []
+        for hop in range(1, width):
+            routes_meet = f"hops = {hop} OR usual{hop} IS NULL OR usual{hop} = v{hop}"
+            cases.append(f"WHEN usual0 != v0 AND hops >= {hop} AND ({routes_meet}) THEN {sql_for_hop(hop)}")
+        return F.expr(f"CASE {' '.join(cases)} END")
+
+    return {
+        "link_field": at_the_turn(lambda hop: f"hop{hop}"),
+        "link_id": at_the_turn(lambda hop: f"v{hop}"),
+        "link_value": at_the_turn(lambda hop: f"concat('=', v{hop - 1})"),
+        "link_suggested": at_the_turn(lambda hop: f"concat('=', usual{hop - 1})"),
+    }
+
+
+def outvoted_values(ballots: Sequence[Ballot], fields: Fields, clock: Clock, work: Workspace) -> DataFrame:
+    """Out: `EVIDENCE`, against each voter whose value loses. All ballots are counted in one table."""
+    width = max(2, *(len(ballot.route.variables) for ballot in ballots))
+    all_voters = []
+    violating = []
+    for number, ballot in enumerate(ballots):
+        all_voters.append(_voters(number, ballot, width))
+        violating.append(violating_snapshots(ballot.groups).withColumn("ballot", F.lit(number).cast("long")))
+    voters = work.materialise(union_all(all_voters))
+    votes = work.materialise(_count_votes(voters, clock))
+    disputed = _disputed_snapshots(votes, work.materialise(union_all(violating)), work)
+    losers = work.materialise(
+        _losers(votes, disputed).selectExpr("*", f"{STEP_OF_POS} AS step", f"{BIT_OF_POS} AS bit")
+    )
     rows = (
-        outvoted.join(voters, [*_GROUP, "value", "step"], "inner")
+        losers.join(voters, [*_GROUP, "value", "step"], "inner")
         .where("(mask & bit) != 0")
-        .join(witnesses, [*_GROUP, "suggested"], "inner")
-        .join(_about(ballots, width, slots, work), "ballot", "inner")
+        .join(_usual_routes(voters, width), [*_GROUP, "suggested"], "inner")
+        .join(_ballot_details(ballots, width, fields, work), "ballot", "inner")
     )
-    turns = {i: f"w0 != v0 AND hops >= {i} AND (hops = {i} OR w{i} IS NULL OR w{i} = v{i})" for i in range(1, width)}
-
-    def at_turn(column: str) -> str:
-        return f"CASE {' '.join(f'WHEN {turn} THEN {column.format(i, i - 1)}' for i, turn in turns.items())} END"
-
-    return as_charges(
-        rows,
-        id=F.col("v0"),
-        mate=F.expr("IF(of_edge = 1, v1, '')"),
-        link_slot=F.expr(at_turn("hop{0}")),
-        link_id=F.expr(at_turn("v{0}")),
-        link_value=F.expr(at_turn("concat('=', v{1})")),
-        link_suggested=F.expr(at_turn("concat('=', w{1})")),
-    )
+    return as_evidence(rows, id=F.col("v0"), far_id=F.expr("IF(is_on_edge = 1, v1, '')"), **_wrong_turn(width))

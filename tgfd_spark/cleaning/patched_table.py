@@ -9,7 +9,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.cleaning.changes import TableChanges
-from tgfd_spark.cleaning.evidence import from_text
+from tgfd_spark.cleaning.marked_text import as_carried
 from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.matching.conditions import Operand
 
@@ -43,15 +43,13 @@ class _PatchedTable:
         names = dict.fromkeys([*self._changes.keys, *targets, *columns.values()])
         operands = {name: Operand(f"old{index}", table.columns[name]) for index, name in enumerate(names)}
         rows = table.rows({operand.name: name for name, operand in operands.items()}, stamps)
-        rows, suggestions = self._changes.beside(self._with_positions(rows, stamps), operands)
+        rows, suggestions = self._changes.with_suggestions(self._with_positions(rows, stamps), operands)
 
         def patched(name: str) -> str:
             value = operands[name].name
             for target, suggestion in suggestions.items():
                 if table.stored_names[target] == table.stored_names[name]:
-                    suggested = from_text(
-                        f"IF({suggestion} = '', NULL, substring({suggestion}, 2))", table.columns[name]
-                    )
+                    suggested = as_carried(suggestion, table.columns[name])
                     value = f"IF({suggestion} IS NULL, {value}, {suggested})"
             return value
 

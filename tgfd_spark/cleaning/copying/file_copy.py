@@ -20,7 +20,7 @@ from tgfd_spark.cleaning.copying.cell_edits import Edit, Editor, with_column
 from tgfd_spark.cleaning.copying.common_schema import as_one_frame
 from tgfd_spark.cleaning.copying.parquet_files import LocalParquet, in_utc
 from tgfd_spark.cleaning.copying.snapshots import Snapshots
-from tgfd_spark.cleaning.evidence import unmarked
+from tgfd_spark.cleaning.marked_text import unmarked
 from tgfd_spark.engine.parquet import ParquetFile
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.storage import Storage, join

@@ -8,7 +8,7 @@ from pyspark.sql import types as T
 
 from tgfd_spark.cleaning.changes import TableChanges
 from tgfd_spark.cleaning.copying.snapshots import Snapshots
-from tgfd_spark.cleaning.evidence import marked, unmarked
+from tgfd_spark.cleaning.marked_text import marked, unmarked
 from tgfd_spark.engine.parquet import numbered_column
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.storage import Storage
@@ -114,7 +114,7 @@ class FrameCopy:
         for index, name in enumerate(dict.fromkeys([*changes.keys, *changes.targets])):
             operands[name] = Operand(f"old{index}", table.columns[name])
             rows = self._with_operand(rows, table.stored_names[name], f"old{index}", table.columns[name])
-        rows, suggestions = changes.beside(rows, operands)
+        rows, suggestions = changes.with_suggestions(rows, operands)
         values = {field.name: F.col(field.name) for field in self._columns.values()}
         for target, suggestion in suggestions.items():
             field = self._columns[table.stored_names[target]]
