@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+import tgfd_spark as tgfd
 from tests.helpers import STEADY, write, write_snapshot
 from tgfd_spark import InputError
 from tgfd_spark.cli import main
@@ -48,6 +49,21 @@ def test_commands_refuse_and_write_nothing(folder, command, capsys):
     before = set(folder.rglob("*"))
     assert main([word.format(folder=folder) for word in command.split()]) == 2
     assert REFUSAL in capsys.readouterr().err
+    assert set(folder.rglob("*")) == before
+
+
+def test_the_python_functions_refuse_too(folder, embedded, monkeypatch):
+    graph = tgfd.TemporalGraph.read(embedded, "graph")
+    rule = tgfd.Rule.parse(STEADY)
+    result = tgfd.check(graph, rule)
+    before = set(folder.rglob("*"))
+    monkeypatch.chdir("graph")  # the graph's own path was relative to another folder
+    with pytest.raises(InputError, match=REFUSAL):
+        result.write("out")
+    with pytest.raises(InputError, match=REFUSAL):
+        tgfd.check(graph, rule, incremental="out")
+    with pytest.raises(InputError, match=REFUSAL):
+        tgfd.check(graph, rule, work_dir="vertices")
     assert set(folder.rglob("*")) == before
 
 

@@ -58,8 +58,12 @@ def _as_the_engine_sees(runtime: Runtime, path: str) -> str:
 
 
 def _refusal(path: str, graph: str) -> InputError:
-    shown = re.sub(r"^file:(//)?", "", graph)
-    return InputError(f"{path}: this is in the graph that is being read ({shown}); choose a place outside it")
+    where = f"{_shown(path)}: this is in the graph that is being read ({_shown(graph)})"
+    return InputError(f"{where}; a run only reads it, so choose a place outside it")
+
+
+def _shown(path: str) -> str:
+    return re.sub(r"^file:(//)?", "", path)
 
 
 def protect_graph(runtime: Runtime, graph: str) -> None:

@@ -20,7 +20,7 @@ def add_options(command: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from tgfd_spark.reasoning.api import cover
+    from tgfd_spark.reasoning.cover import cover
 
     kept = cover(load_rules(arguments.rules))
     for message in kept.stopped:

@@ -29,7 +29,7 @@ def add_options(command: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from tgfd_spark.reasoning.api import implies
+    from tgfd_spark.reasoning.implication import implies
 
     rules = load_rules(arguments.rules)
     candidates = load_rules(arguments.candidates)

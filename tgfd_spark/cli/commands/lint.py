@@ -18,7 +18,7 @@ def add_options(command: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from tgfd_spark.reasoning.api import lint
+    from tgfd_spark.reasoning.lint import lint
 
     found = lint(load_rules(arguments.rules))
     if found.conflicts:
