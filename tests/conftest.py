@@ -20,10 +20,10 @@ SMALL = {"spark.sql.shuffle.partitions": "2", "spark.sql.adaptive.enabled": "fal
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        runtimes = {
-            *item.fixturenames,
-            *map(str, (getattr(item, "callspec", None) and item.callspec.params.values()) or ()),
-        }
+        # A test names a runtime as a fixture, or as a value of the `spark` fixture.
+        runtimes = set(item.fixturenames)
+        if hasattr(item, "callspec"):
+            runtimes.update(map(str, item.callspec.params.values()))
         if runtimes & {"classic", "connect", "connect_server", "java"}:
             item.add_marker(pytest.mark.spark)
         if runtimes & {"classic", "connect", "connect_server"}:
@@ -33,7 +33,9 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def java():
     if not shutil.which("java") and "JAVA_HOME" not in os.environ:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("real Spark needs Java")
+        if os.environ.get("CI"):
+            pytest.fail("real Spark needs Java")
+        pytest.skip("real Spark needs Java")
 
 
 @pytest.fixture(scope="session")
@@ -56,7 +58,8 @@ def classic(java):
 @pytest.fixture(scope="session")
 def connect_server(java, tmp_path_factory):
     """Spark's own Connect server, with a working folder of its own: (address, folder)."""
-    port, home = free_port(), tmp_path_factory.mktemp("server")
+    port = free_port()
+    home = tmp_path_factory.mktemp("server")
     conf = SMALL | {"spark.connect.grpc.binding.address": "127.0.0.1", "spark.connect.grpc.binding.port": port}
     command = [SPARK_HOME / "bin/spark-submit", "--master", "local[2]"]
     command += ["--driver-java-options", QUICK_JVM, *(f"--conf={key}={value}" for key, value in conf.items())]

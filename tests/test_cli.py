@@ -27,7 +27,10 @@ def tgfd(tmp_path, monkeypatch, capsys):
 
 def assert_expected(name, summary):
     expected = json.loads((SHARED / "cases/expected.json").read_text())[name]
-    assert {rule["name"]: {key: rule[key] for key in expected[rule["name"]]} for rule in summary["rules"]} == expected
+    found = {}
+    for rule in summary["rules"]:
+        found[rule["name"]] = {key: rule[key] for key in expected[rule["name"]]}
+    assert found == expected
 
 
 @needs_shared
@@ -45,7 +48,8 @@ def test_real_cases(name, tmp_path):
 @needs_shared
 @pytest.mark.parametrize("name", ["congress", "sp500", "mimic3_demo"])
 def test_real_cases_on_spark(name, classic):
-    graph, rules = TemporalGraph.read(classic, SHARED / f"data/{name}"), load_rules(SHARED / f"cases/{name}.yaml")
+    graph = TemporalGraph.read(classic, SHARED / f"data/{name}")
+    rules = load_rules(SHARED / f"cases/{name}.yaml")
     assert_expected(name, check(graph, rules, matcher="motif").summary)
 
 
@@ -61,7 +65,8 @@ def test_check_warns_of_rules_that_conflict(tgfd, option):
     first, second = (STEADY.replace("[p.born]", f"[p.born = {year}]") for year in (1970, 1980))
     write(Path("rules.yaml"), first + second.removeprefix("rules:\n").replace("steady", "later"))
     status, _, errors = tgfd(f"check rules.yaml graph --out out {option}")
-    assert (status, "steady and later conflict at gaps of 0..1" in errors) == (1, True), errors
+    assert status == 1
+    assert "steady and later conflict at gaps of 0..1" in errors
 
 
 @pytest.mark.parametrize(
@@ -114,18 +119,19 @@ def test_junit_has_a_test_for_each_rule(tgfd):
     csv_graph(Path("graph"), PEOPLE + "2,b,person,]]><&\x1b\n")
     write(Path("ci/results.xml"), "<testsuites/>")
     status, out, _ = tgfd("check rules.yaml graph/ --out out --junit ci/results.xml")
-    assert (status, "open out/report.html" in out) == (1, True)
+    assert status == 1
+    assert "open out/report.html" in out
     [suite] = JUnitXml.fromfile("ci/results.xml")
     assert (suite.name, suite.tests, suite.failures, suite.skipped, suite.errors) == ("tgfd.graph", 4, 1, 1, 0)
     steady, mild, idle, fine = suite
     assert (steady.name, steady.result[0].message) == ("steady", "3 of 5 matches violate (60.0%), in 3 pairs")
     assert "p.born is ']]><&\\x1b', but '1980' in the same snapshot" in steady.result[0].text
-    assert (mild.is_passed, mild.system_out.startswith("warning: 2 of 5")) == (True, True)
-    assert (idle.is_skipped, idle.result[0].message) == (
-        True,
-        "tested nothing: no match of the pattern meets p.born = 1",
-    )
-    assert (fine.is_passed, fine.system_out) == (True, None)
+    assert mild.is_passed
+    assert mild.system_out.startswith("warning: 2 of 5")
+    assert idle.is_skipped
+    assert idle.result[0].message == "tested nothing: no match of the pattern meets p.born = 1"
+    assert fine.is_passed
+    assert fine.system_out is None
 
 
 @pytest.mark.parametrize(
@@ -134,16 +140,22 @@ def test_junit_has_a_test_for_each_rule(tgfd):
 )
 def test_a_junit_path_that_will_not_do_is_refused_before_the_run(tgfd, path, words):
     status, _, err = tgfd(f"check rules.yaml graph --out out --junit {path}")
-    assert (status, words in err, Path("out").exists(), Path("rules.yaml").read_text()) == (2, True, False, STEADY)
+    assert status == 2
+    assert words in err
+    assert not Path("out").exists()
+    assert Path("rules.yaml").read_text() == STEADY
 
 
 def test_all_problems_at_once_and_nothing_written(tgfd):
     write(
         Path("rules.yaml"),
-        STEADY.replace("person", "persn") + "    severty: warn\n" + STEADY[7:].replace("born", "bron"),
+        STEADY.replace("person", "persn")
+        + "    severty: warn\n"
+        + STEADY.removeprefix("rules:\n").replace("born", "bron"),
     )
     status, out, err = tgfd("check rules.yaml graph --out out")
-    assert (status, out, Path("out").exists()) == (2, "", False)
+    assert (status, out) == (2, "")
+    assert not Path("out").exists()
     places = [line.split()[1] for line in err.split("\n") if line.startswith("error:")]
     assert places == ["rules.yaml:3:15:", "rules.yaml:7:5:", "rules.yaml:8:11:", "rules.yaml:12:14:"]
 
@@ -172,7 +184,8 @@ def test_pairs(tgfd):
         )
     assert pq.read_table("out/pairs").num_rows == 3
     status, _, err = tgfd("pairs rules.yaml graph --rule stedy")
-    assert (status, "did you mean 'steady'?" in err) == (2, True)
+    assert status == 2
+    assert "did you mean 'steady'?" in err
 
 
 def test_explain(tgfd):
@@ -188,8 +201,10 @@ def test_explain(tgfd):
 
 def test_the_demo_and_its_suggestions_run_and_keep_edits(tgfd):
     status, out, _ = tgfd("demo")
-    assert (status, "2 failed, 2 passed" in out) == (0, True)
-    assert [tgfd(line[7:])[0] for line in out.split("\n") if line.startswith("  tgfd ")] == [1, 0, 0]
+    assert status == 0
+    assert "2 failed, 2 passed" in out
+    suggestions = [line.removeprefix("  tgfd ") for line in out.splitlines() if line.startswith("  tgfd ")]
+    assert [tgfd(suggestion)[0] for suggestion in suggestions] == [1, 0, 0]
     vertices = Path("tgfd-demo/graph/vertices.csv")
     vertices.write_text(vertices.read_text().replace(",50,", ",100,"))
     assert "1 failed, 3 passed" in tgfd("demo")[1]
@@ -198,11 +213,15 @@ def test_the_demo_and_its_suggestions_run_and_keep_edits(tgfd):
 def test_no_java_is_one_line_and_the_default_needs_none(tmp_path):
     environment = {"PATH": os.path.dirname(sys.executable), "JAVA_HOME": ""}
     run = run_tgfd("demo", "--engine", "spark", "-q", cwd=tmp_path, **environment)
-    assert (run.returncode, run.stderr.count("\n"), "needs Java" in run.stderr) == (3, 1, True)
+    assert run.returncode == 3
+    [line] = run.stderr.splitlines()
+    assert "needs Java" in line
     run = run_tgfd("demo", "-q", cwd=tmp_path, **environment)
     assert (run.returncode, run.stderr) == (0, "")
 
 
 def test_a_server_that_is_not_there(tmp_path):
     run = run_tgfd("demo", "--engine", f"sc://127.0.0.1:{free_port()}", "-q", cwd=tmp_path)
-    assert (run.returncode, run.stderr.count("\n"), "no server answers" in run.stderr) == (3, 1, True)
+    assert run.returncode == 3
+    [line] = run.stderr.splitlines()
+    assert "no server answers" in line

@@ -35,13 +35,19 @@ def cluster(java, tmp_path):
             command += ["--port", port, "--webui-port", 0, *arguments]
             return port, stack.enter_context(server(command, port, tmp_path / f"{name}.log", environment))
 
-        master = f"spark://127.0.0.1:{start('master', 'master.Master')[0]}"
+        master_port, _ = start("master", "master.Master")
+        master = f"spark://127.0.0.1:{master_port}"
         sized = ["--cores", 1, "--memory", "1g", "--work-dir"]
-        yield master, [start(name, "worker.Worker", *sized, tmp_path / name, master)[1] for name in ("one", "two")]
+        workers = []
+        for name in ("one", "two"):
+            _, worker = start(name, "worker.Worker", *sized, tmp_path / name, master)
+            workers.append(worker)
+        yield master, workers
 
 
 def test_the_submitted_job_gives_the_oracles_answer_though_an_executor_is_killed(cluster, wheel, tmp_path):
-    (master, workers), case = cluster, random_case(9, rule_count=2)
+    master, workers = cluster
+    case = random_case(9, rule_count=2)
     case.since = None
     settings = {
         "spark.driver.host": "127.0.0.1",
@@ -60,15 +66,16 @@ def test_the_submitted_job_gives_the_oracles_answer_though_an_executor_is_killed
     command += [*(f"--conf={key}={value}" for key, value in settings.items()), "--py-files", wheel]
     command += [ROOT / "jobs/tgfd_job.py", "check", write(tmp_path / "rules.yaml", case.rules_text)]
     command += [case.write(tmp_path / "graph"), "--out", "out", "--matcher", "motif", "--exit-zero", "--verbose"]
-    log, to_kill = "", True
+    log = ""
+    has_killed = False
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, cwd=tmp_path, env=spark_environment(), **output) as job:
         for line in job.stdout:
             log += line
-            if to_kill and "checking rule" in line:
+            if not has_killed and "checking rule" in line:
                 [executor] = [child for child in psutil.Process(workers[0].pid).children() if child.name() == "java"]
                 executor.kill()
-                to_kill = False
+                has_killed = True
     assert job.returncode == 0, log
     assert f"running from {wheel}" in log
     assert "Lost executor" in log

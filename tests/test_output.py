@@ -12,7 +12,6 @@ from tests.helpers import PEOPLE, STEADY, clean_environment, csv_graph, run_tgfd
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.server_storage import ServerStorage
 from tgfd_spark.results.output import OutputFolder
-from tgfd_spark.results.result import Result
 
 ALONE = "{name: alone, match: (p:person), then: [p.born < 1980]}"
 
@@ -82,7 +81,8 @@ def test_what_is_not_ours_is_not_overwritten(embedded, name, content, message, t
 def test_a_report_of_the_users_stays(embedded, name, content, tmp_path, caplog):
     mine = write(tmp_path / "out" / name, content)
     checked(embedded, tmp_path / "g", rule=ALONE).write(tmp_path / "out")
-    assert (mine.read_text(), (tmp_path / "out/summary.json").exists()) == (content, True)
+    assert mine.read_text() == content
+    assert (tmp_path / "out/summary.json").exists()
     assert "report.html was not written by tgfd, and stays" in caplog.text
 
 
@@ -99,8 +99,8 @@ def test_two_runs_cannot_share_a_folder(embedded, tmp_path):
 KILLER = """
 import os, signal, sys
 from tgfd_spark.cli import main
-from tgfd_spark.engine.storage import ArrowStorage
-name, left = sys.argv[1], int(sys.argv[2])
+name = sys.argv[1]
+left = int(sys.argv[2])
 def watch(frame, event, _):
     global left
     if event == "call" and frame.f_code.co_qualname == name:
@@ -118,7 +118,8 @@ main(sys.argv[3:])
     [("ArrowStorage.write", 2, True), ("ArrowStorage.move", 4, False)],
 )
 def test_a_killed_run_never_leaves_a_wrong_summary(embedded, function, call, old_result_stands, tmp_path):
-    out, rules = tmp_path / "out", write(tmp_path / "r.yaml", STEADY)
+    out = tmp_path / "out"
+    rules = write(tmp_path / "r.yaml", STEADY)
     checked(embedded, tmp_path / "g").write(out)
     old = contents(out)
     graph = csv_graph(tmp_path / "g", PEOPLE + "3,a,person,1999\n")
@@ -134,7 +135,7 @@ def test_a_killed_run_never_leaves_a_wrong_summary(embedded, function, call, old
 
 
 def test_publishing_on_a_server_whose_files_are_out_of_reach(connect, tmp_path):
-    def publish(result: Result):
+    def publish(result):
         runtime = Runtime(connect)
         output = OutputFolder(runtime, ServerStorage(runtime), f"file:{tmp_path}/out", "out")
         with runtime.working():

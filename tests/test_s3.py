@@ -38,10 +38,12 @@ def test_s3a(engine, endpoint, tmp_path):
     s3 = boto3.client("s3", "us-east-1", endpoint_url=endpoint, **{key.lower(): value for key, value in keys.items()})
     s3.create_bucket(Bucket="lake")
     case = random_case(9, rule_count=2)
-    case.since, case.specs = None, case.specs[:1]
+    case.since = None
+    case.specs = case.specs[:1]
     write(case.write(tmp_path / "in") / "rules.yaml", case.rules_text)
-    for path in filter(lambda path: path.is_file(), (tmp_path / "in").rglob("*")):
-        s3.upload_file(str(path), "lake", str(path.relative_to(tmp_path)))
+    for path in (tmp_path / "in").rglob("*"):
+        if path.is_file():
+            s3.upload_file(str(path), "lake", str(path.relative_to(tmp_path)))
     old = "out/violations/t=999/tgfd-00000-00000000-0000-0000-0000-000000000000.parquet"
     for key in (old, "out/notes.txt"):
         s3.put_object(Bucket="lake", Key=key, Body=b"earlier")
@@ -77,8 +79,9 @@ def test_s3a(engine, endpoint, tmp_path):
     assert json.loads(run.stdout)["incremental"]["snapshots_read"] == 1
     assert json.loads(run.stdout)["status"] != "passed"
     written = [entry["Key"] for entry in s3.list_objects_v2(Bucket="lake", Prefix="out/")["Contents"]]
-    for key in (key for key in written if not key.endswith("/")):
-        write(tmp_path / key, s3.get_object(Bucket="lake", Key=key)["Body"].read())
+    for key in written:
+        if not key.endswith("/"):
+            write(tmp_path / key, s3.get_object(Bucket="lake", Key=key)["Body"].read())
     assert sorted(path.name for path in (tmp_path / "out").iterdir()) == [
         "_tgfd",
         "notes.txt",

@@ -24,7 +24,8 @@ CHECK = ["check", "rules.yaml", "graph", "--out", "out", "--quiet"]
 HELD_UP = """
 import signal, sys, time
 from tgfd_spark.cli import main
-function, how = sys.argv.pop(1), sys.argv.pop(1)
+function = sys.argv.pop(1)
+how = sys.argv.pop(1)
 def watch(frame, event, _):
     if event != "call" or frame.f_code.co_qualname != function:
         return

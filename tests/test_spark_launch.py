@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from tests.helpers import QUICK_JVM, STEADY, csv_graph, run_tgfd, write
+from tests.helpers import QUICK_JVM, ROOT, STEADY, csv_graph, run_tgfd, write
 from tgfd_spark.engine.classic import graphframes_package
+from tgfd_spark.engine.classic_settings import laptop_settings, read_properties
 
 
 @pytest.fixture
@@ -26,7 +27,24 @@ def test_without_the_jar_the_default_falls_back_and_motif_fails(java, inputs, tm
     assert run.stderr.startswith("warning: the GraphFrames jar")
     assert run.stderr.count("\n") == 1
     run = run_tgfd(*options, "--matcher", "motif", SPARK_CONF_DIR=str(tmp_path))
-    assert (run.returncode, graphframes_package() in run.stderr) == (3, True)
+    assert run.returncode == 3
+    assert graphframes_package() in run.stderr
+
+
+def test_laptop_conf_has_the_settings_that_the_command_applies():
+    in_file = read_properties(ROOT / "conf/laptop.conf")
+    applied = laptop_settings()
+    # The command fetches the jar by itself, and Spark's default master is the same.
+    del in_file["spark.jars.packages"], in_file["spark.master"]
+    assert in_file.keys() == applied.keys()
+    # The command fits these three to the machine.
+    assert in_file["spark.driver.extraJavaOptions"] in applied["spark.driver.extraJavaOptions"]
+    for key in in_file.keys() - {
+        "spark.driver.memory",
+        "spark.sql.shuffle.partitions",
+        "spark.driver.extraJavaOptions",
+    }:
+        assert in_file[key] == applied[key], key
 
 
 def test_with_connect_paths_are_the_servers(connect_server, tmp_path):

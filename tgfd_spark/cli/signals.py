@@ -125,8 +125,13 @@ class Interruption:
         threading.Thread(target=watch, daemon=True).start()
         previous = signal.set_wakeup_fd(writer.fileno())
         report_unraisable = sys.unraisablehook
-        # Python prints and drops a KeyboardInterrupt that strikes in a `__del__`.
-        sys.unraisablehook = lambda event: None if self.failure else report_unraisable(event)
+
+        def report_unless_interrupted(event: sys.UnraisableHookArgs) -> None:
+            """Python prints and drops a KeyboardInterrupt that strikes in a `__del__`."""
+            if not self.failure:
+                report_unraisable(event)
+
+        sys.unraisablehook = report_unless_interrupted
         try:
             yield
         finally:

@@ -20,6 +20,7 @@ def _check_path(path: str) -> None:
 
 
 def _direct(runtime: Runtime, path: str) -> tuple[WritableStorage, str]:
+    """Without a Connect server between: Hadoop for classic Spark's remote files, and Arrow for all others."""
     if not runtime.is_connect:
         try:
             hadoop = HadoopStorage(runtime, path)
@@ -41,11 +42,15 @@ def for_reading(runtime: Runtime, path: str) -> tuple[Storage, str]:
 
 
 def for_writing(runtime: Runtime, path: str, scratch: str) -> tuple[WritableStorage | ServerStorage, str]:
-    """Likewise. A Connect server writes a probe below `path/scratch`, to show whether this process shares its files."""
+    """The storage, and the path as the engine should be given it.
+
+    A Connect server is made to write a file below `path/scratch`. If this process sees it, the two share their files.
+    """
     _check_path(path)
     if not runtime.is_connect or runtime.is_sail:
         return _direct(runtime, path)
-    server, probe = ServerStorage(runtime), f"probe-{uuid.uuid4().hex}"
+    server = ServerStorage(runtime)
+    probe = f"probe-{uuid.uuid4().hex}"
     try:
         server.empty(join(path, scratch, probe))
         written = (server.full_names(join(path, scratch, probe)) or [])[0]

@@ -27,6 +27,7 @@ from tgfd_spark.errors import EngineError, InputError
 CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
 SHUFFLE_PARTITIONS = "spark.sql.shuffle.partitions"
 MAX_PARTITIONS = 4096
+_SPARKS_DEFAULT_PARTITIONS = 200
 # Recording each expression's Python call site costs more than building it.
 NO_CALL_SITES = {"spark.python.sql.dataFrameDebugging.enabled": "false"}
 ENGINE_FAILURES = (PySparkException, Py4JError, OSError, MemoryError)
@@ -58,12 +59,14 @@ _SAIL_SESSIONS: WeakKeyDictionary[SparkSession, bool] = WeakKeyDictionary()
 
 def is_sail(spark: SparkSession) -> bool:
     if spark not in _SAIL_SESSIONS:
-        # Sail reports the client's version everywhere but here, where Spark adds a commit hash.
+        # Spark answers with its version, a space and a commit hash, and Sail with a version only.
         _SAIL_SESSIONS[spark] = _is_connect(spark) and " " not in spark.sql("SELECT version()").collect()[0][0]
     return _SAIL_SESSIONS[spark]
 
 
 class Runtime:
+    """A session, with all that depends on which engine is behind it."""
+
     def __init__(self, spark: SparkSession) -> None:
         if not hasattr(spark, "createDataFrame"):
             raise InputError(f"expected a SparkSession, not {type(spark).__name__}")
@@ -79,7 +82,9 @@ class Runtime:
 
     @property
     def name(self) -> str:
-        return "embedded" if self.is_sail else "Spark Connect" if self.is_connect else "Spark"
+        if self.is_sail:
+            return "embedded"
+        return "Spark Connect" if self.is_connect else "Spark"
 
     @cached_property
     def is_one_machine(self) -> bool:
@@ -94,7 +99,9 @@ class Runtime:
         if self.is_sail:
             return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         setting = self.spark.conf.get(SHUFFLE_PARTITIONS, "auto") or ""
-        return min(int(setting), MAX_PARTITIONS) if setting.isdigit() and int(setting) else 200
+        if setting.isdigit() and int(setting) > 0:
+            return min(int(setting), MAX_PARTITIONS)
+        return _SPARKS_DEFAULT_PARTITIONS
 
     def partition_tokens(self, partitions: int) -> list[int]:
         """For each partition, a long that `repartition` sends there. Each engine has its own hash, so it is asked."""
@@ -148,28 +155,30 @@ class Runtime:
         return self.write_location(path) if self.is_sail else re.sub(r"([\\*?\[\]{}])", r"\\\1", path)
 
     def frame(self, table: pa.Table) -> DataFrame:
-        """For a table of text and longs, under the engine's own column names."""
+        """A DataFrame from an Arrow table that has only text and long columns."""
         types = {pa.string(): T.StringType(), pa.int64(): T.LongType()}
         schema = T.StructType([T.StructField(field.name, types[field.type]) for field in table.schema])
         return self.spark.createDataFrame(table, schema)
 
     def checkpoint(self, frame: DataFrame) -> DataFrame:
+        """Computes `frame` now, and keeps its rows on the executors."""
         active = getattr(type(self.spark), "_active_session", None) if self.is_connect else None
         if active is None:
             return frame.localCheckpoint()
         # The Connect client ties the result to the thread's active session, not to the frame's.
-        before, active.session = getattr(active, "session", None), self.spark
+        before = getattr(active, "session", None)
+        active.session = self.spark
         try:
             return frame.localCheckpoint()
         finally:
             active.session = before
 
     def lookup(self, **columns: Sequence[int | str]) -> DataFrame:
-        """A small table to join against."""
-        arrays = {
-            name: pa.array(values, pa.string() if values and isinstance(values[0], str) else pa.int64())
-            for name, values in columns.items()
-        }
+        """A small table to join against: `lookup(pos=[0, 1], name=["a", "b"])` has two rows."""
+        arrays = {}
+        for name, values in columns.items():
+            is_text = values and isinstance(values[0], str)
+            arrays[name] = pa.array(values, pa.string() if is_text else pa.int64())
         frame = self.frame(pa.table(arrays))
         return frame if self.is_sail else F.broadcast(frame)
 
@@ -196,4 +205,7 @@ class Runtime:
             finally:
                 with suppress(*ENGINE_FAILURES):
                     for key, old in before.items():
-                        conf.unset(key) if old is None else conf.set(key, old)
+                        if old is None:
+                            conf.unset(key)
+                        else:
+                            conf.set(key, old)

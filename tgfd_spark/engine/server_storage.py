@@ -23,6 +23,7 @@ class ServerStorage(Storage):
         self._runtime = runtime
 
     def _load(self, *paths: str) -> DataFrame:
+        """A row for each file at or below the paths: `path`, `modificationTime`, `length` and `content`."""
         reader = self._runtime.spark.read.format("binaryFile").option("recursiveFileLookup", "true")
         return reader.load([self._runtime.read_location(path) for path in paths])
 
@@ -47,19 +48,14 @@ class ServerStorage(Storage):
         return path
 
     def files_under(self, path: str) -> list[str]:
-        # The server alone knows what a relative path is relative to, so cut at the folder's own name.
-        folder = f"/{posixpath.basename(path.rstrip('/'))}/"
         found = self.full_names(path) or []
-        return (
-            [""]
-            if len(found) == 1 and found[0].endswith(folder[:-1])
-            else [name.rpartition(folder)[2] for name in found]
-        )
+        if len(found) == 1 and found[0].endswith("/" + _last_name(path)):
+            return [""]
+        return [_relative_to(path, name) for name in found]
 
     def stamps_under(self, folder: str) -> dict[str, Stamp]:
-        name = f"/{posixpath.basename(folder.rstrip('/'))}/"
         files = self._load(folder).selectExpr("path", "length", "unix_micros(modificationTime)").collect()
-        return {path.rpartition(name)[2]: (size, time) for path, size, time in files}
+        return {_relative_to(folder, name): (size, time) for name, size, time in files}
 
     def exists(self, path: str) -> bool:
         return self.full_names(path) is not None
@@ -71,15 +67,19 @@ class ServerStorage(Storage):
         return b"".join(row[0] for row in self._load(path).select(F.substring("content", offset + 1, length)).collect())
 
     def parquet_footers(self, paths: Sequence[str]) -> list[bytes]:
-        big_endian = ", ".join(f"substring(content, {-5 - byte}, 1)" for byte in range(4))
-        length = f"coalesce(try_cast(conv(hex(concat({big_endian})), 16, 10) AS BIGINT), 0) + {PARQUET_TRAILER}"
-        wanted = f"IF(substring(content, -4, 4) = X'50415231', {length}, {PARQUET_TRAILER})"
+        # The footer's length is in the four bytes before the magic 'PAR1', lowest first.
+        length_bytes = ", ".join(f"substring(content, {offset}, 1)" for offset in (-5, -6, -7, -8))
+        footer_length = f"coalesce(try_cast(conv(hex(concat({length_bytes})), 16, 10) AS BIGINT), 0)"
+        is_parquet = "substring(content, -4, 4) = X'50415231'"
+        wanted = f"IF({is_parquet}, {footer_length}, 0) + {PARQUET_TRAILER}"
         tail = f"substring(content, -CAST(least({wanted}, length) AS INT))"
-        footers = {name: bytes(footer) for name, footer in self._load(*paths).selectExpr("path", tail).collect()}
-        # Spark leaves out an empty file, and names the others in full.
+        # Spark leaves out an empty file, and names the others in full, so they are looked up by their last parts.
         depths = {len(_parts(path)) for path in paths}
-        by_ending = {_parts(name)[-depth:]: footer for name, footer in footers.items() for depth in depths}
-        return [by_ending.get(_parts(path), b"") for path in paths]
+        by_last_parts = {}
+        for full_name, footer in self._load(*paths).selectExpr("path", tail).collect():
+            for depth in depths:
+                by_last_parts[_parts(full_name)[-depth:]] = bytes(footer)
+        return [by_last_parts.get(_parts(path), b"") for path in paths]
 
     def upload(self, path: str, content: bytes) -> None:
         """`path` is absolute, with no scheme: Spark uploads to its default file system only."""
@@ -95,6 +95,16 @@ class ServerStorage(Storage):
         self._runtime.spark.range(0).selectExpr("'' AS nothing").write.mode("overwrite").text(folder)
 
 
+def _last_name(path: str) -> str:
+    return posixpath.basename(path.rstrip("/"))
+
+
+def _relative_to(folder: str, full_name: str) -> str:
+    """The server alone knows what a relative `folder` is relative to, so this cuts at the folder's own name."""
+    return full_name.rpartition(f"/{_last_name(folder)}/")[2]
+
+
 def _parts(path: str) -> tuple[str, ...]:
+    """'hdfs://host/a/./b' gives ('a', 'b')."""
     plain = posixpath.normpath(re.sub(r"^\w[\w+.-]+:(//[^/]*)?(?=/)", "", path))
     return tuple(part for part in plain.split("/") if part not in ("", ".", ".."))

@@ -41,6 +41,7 @@ def session() -> SparkSession:
 
 
 def connect(address: str) -> SparkSession:
+    """A new session on the server at `sc://host:port`."""
     from pyspark.errors import PySparkException
     from pyspark.sql.connect.client import DefaultChannelBuilder
     from pyspark.sql.connect.client.retries import DefaultPolicy
@@ -60,11 +61,8 @@ def connect(address: str) -> SparkSession:
             spark.version  # noqa: B018
     except PySparkException as error:
         client.close()
-        reason = (
-            "no server answers"
-            if "RETRIES_EXCEEDED" in str(error) or "UNAVAILABLE" in str(error)
-            else first_lines(error)
-        )
+        is_silent = "RETRIES_EXCEEDED" in str(error) or "UNAVAILABLE" in str(error)
+        reason = "no server answers" if is_silent else first_lines(error)
         raise EngineError(f"cannot connect to {shown}: {reason}") from error
     client.set_retry_policies([DefaultPolicy(max_retries=7, max_backoff=20_000)])
     if is_sail(spark):

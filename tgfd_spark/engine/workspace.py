@@ -42,7 +42,9 @@ class Workspace:
     """Parquet in a folder that every task can reach; without a folder, Spark's local checkpoints."""
 
     def __init__(self, runtime: Runtime, storage: WritableStorage | ServerStorage | None, folder: str) -> None:
-        self.runtime, self._storage, self.folder = runtime, storage, folder
+        self.runtime = runtime
+        self._storage = storage
+        self.folder = folder
         self._numbers = itertools.count()
 
     @classmethod
@@ -62,6 +64,7 @@ class Workspace:
         return cls(runtime, ArrowStorage(folder), "file:" + folder)
 
     def new_folder(self) -> str:
+        """A path in the workspace that is not in use yet."""
         return join(self.folder, str(next(self._numbers)))
 
     def child(self) -> Workspace:
@@ -77,7 +80,8 @@ class Workspace:
 
     def write(self, frame: DataFrame, partition_by: str | None) -> str:
         """To a new folder, which is returned. Only for a workspace that has a folder."""
-        folder, writer = self.new_folder(), frame.write.options(**self.runtime.scratch_options)
+        folder = self.new_folder()
+        writer = frame.write.options(**self.runtime.scratch_options)
         writer.parquet(self.runtime.write_location(folder), partitionBy=partition_by)
         return folder
 
@@ -88,19 +92,20 @@ class Workspace:
         return no_rows_of(self.runtime.spark, {field.name: field.dataType for field in schema})
 
     def read_parts(self, folder: str, schema: StructType, count: int) -> list[DataFrame]:
+        """The folders `part=0`, `part=1` and so on. One that was not written has no rows."""
         assert self._storage is not None
         written = {file.partition("/")[0] for file in self._storage.files_under(folder)}
         names = [f"part={part}" for part in range(count)]
         return [self.read(join(folder, name), schema) if name in written else self.nothing(schema) for name in names]
 
     def materialise(self, frame: DataFrame) -> DataFrame:
-        """Computes `frame` now."""
+        """Computes `frame` now, and returns the stored rows."""
         if self._storage is None:
             return self.runtime.checkpoint(frame)
         return self.read(self.write(frame, None), frame.schema)
 
     def materialise_parts(self, frame: DataFrame, count: int) -> list[DataFrame]:
-        """Likewise, split by the column `part`, which runs from 0 to below `count`.
+        """Computes `frame` now, and splits it by its column `part`, which runs from 0 to below `count` and is dropped.
 
         Each part is a table of its own, so that the engine knows its size when it plans a join.
         """
@@ -120,7 +125,7 @@ class Workspace:
 
     def import_text(self, names: Sequence[str], tables: Iterable[pa.Table]) -> DataFrame:
         """Hands text columns that this process read over to the engine, a table at a time."""
-        runtime, folder = self.runtime, self.new_folder()
+        runtime = self.runtime
         schema = pa.schema([(name, pa.string()) for name in names])
         tables = itertools.chain(tables, [schema.empty_table()])
         if self._storage is None:
@@ -128,6 +133,7 @@ class Workspace:
         if isinstance(self._storage, ArrowStorage):
             folder = self.write_arrow(schema, tables)
         else:
+            folder = self.new_folder()
             for table in tables:
                 runtime.frame(table).write.parquet(runtime.write_location(folder), mode="append")
         return self.read(folder, ", ".join(f"{name} STRING" for name in names))

@@ -27,36 +27,42 @@ def _refusal(shown: str) -> InputError:
 
 @contextmanager
 def system_lock(folder: str, shown: str) -> Iterator[bool]:
-    """For a local folder; False where there are no such locks. The system drops one with its process."""
+    """Locks a local folder until the block or the process ends. Gives False where the system has no such locks."""
     if sys.platform == "win32":
         yield False
         return
     import fcntl
 
-    descriptor, is_held = os.open(folder, os.O_RDONLY), False
+    descriptor = os.open(folder, os.O_RDONLY)
     try:
-        with suppress(OSError):
-            try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise _refusal(shown) from None
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             is_held = True
+        except BlockingIOError:
+            raise _refusal(shown) from None
+        except OSError:  # as on some network file systems
+            is_held = False
         yield is_held
     finally:
         os.close(descriptor)
 
 
 class Lease:
-    """A lock for any file system: a file that its holder keeps replacing with one of the next number.
+    """A lock for any file system. As a heartbeat, its holder replaces the file `<name>-0` with `<name>-1`, and so on.
 
-    A newcomer watches for that, so no two clocks need agree. It deletes a lease that stands still, which tells a holder
-    that was merely stalled to give up.
+    A second run watches whether the number grows, so no two clocks need agree. If it does not, that run deletes the
+    file and takes over. A holder that was merely stalled then finds its file gone, and gives up.
     """
 
     def __init__(self, storage: WritableStorage, folder: str, shown: str, beat_seconds: float = _BEAT_SECONDS) -> None:
-        self._storage, self._folder, self._shown, self._beat_seconds = storage, folder, shown, beat_seconds
-        self._name, self._beats = uuid.uuid4().hex, 0
-        self._guard, self._released = threading.Lock(), threading.Event()
+        self._storage = storage
+        self._folder = folder
+        self._shown = shown
+        self._beat_seconds = beat_seconds
+        self._name = uuid.uuid4().hex
+        self._beats = 0
+        self._guard = threading.Lock()
+        self._released = threading.Event()
         self._heart = threading.Thread(target=self._keep_beating, daemon=True)
 
     def _path(self, beat: int) -> str:
@@ -79,13 +85,16 @@ class Lease:
                 self._beats += 1
                 self._storage.delete(self._path(self._beats - 1))
 
-    def _outwait(self) -> None:
-        if not (found := self._others()):
+    def _remove_dead_leases(self) -> None:
+        """Raises if their holder turns out to be alive."""
+        found = self._others()
+        if not found:
             return
         logger.info("another run has a lock on %s; waiting to see whether it is alive", self._shown)
         for _ in range(_BEATS_MISSED):
             time.sleep(self._beat_seconds)
-            if (now := self._others()) - found:
+            now = self._others()
+            if now - found:
                 raise _refusal(self._shown)
             if not now:
                 return
@@ -93,7 +102,7 @@ class Lease:
             self._storage.delete(join(self._folder, name))
 
     def __enter__(self) -> Lease:
-        self._outwait()
+        self._remove_dead_leases()
         self._storage.write(self._path(0), b"")
         self._heart.start()
         on_forced_exit(self.__exit__)
@@ -112,6 +121,7 @@ class Lease:
             self._storage.delete_if_empty(self._folder)
 
     def check(self) -> None:
+        """Raises if the lease has been lost."""
         with self._guard:
             if not self._storage.exists(self._path(self._beats)):
                 raise EngineError(f"{self._shown}: this run stalled, and another took the folder over")

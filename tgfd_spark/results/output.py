@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import os
 import posixpath
-import re
 import uuid
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -29,83 +28,94 @@ from tgfd_spark.errors import EngineError, InputError
 from tgfd_spark.graph.parquet_table import is_data_file, partition_of
 from tgfd_spark.report import OPENING
 from tgfd_spark.results.locking import Lease, system_lock
-from tgfd_spark.results.summary import FORMAT
+from tgfd_spark.results.output_names import (
+    REPORT,
+    SCRATCH,
+    SUMMARY,
+    data_file_name,
+    is_our_data_file,
+    is_our_work_folder,
+    new_work_folder_name,
+)
+from tgfd_spark.results.server_output import overwrite_table, upload_files
+from tgfd_spark.results.summary_table import FORMAT
 
-SCRATCH = "_tgfd"
-_SUMMARY = "summary.json"
-_REPORT = "report.html"
+__all__ = ["SCRATCH", "WRITING", "OutputFolder"]
+
 WRITING = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
 _MAX_SUMMARY_BYTES = 1 << 26
-# Only files with these names are ever deleted.
-_OWN_DATA = re.compile(r"(t=[^/]+/)?\.?tgfd-\d{5,}-[0-9a-f-]{36}([.-]c\d+)?(\.\w+)?\.parquet(\.crc)?")
-_OWN_WORK = re.compile(r"(work|probe)-[0-9a-f]{32}")
+
+Times = Mapping[int, str]
+"""Each snapshot's `t` as text, by position. Rows that come with these have two more columns, `pos` and `spelling`."""
+
+Staged = dict[str, str]
+"""Files that have been written aside: each one's future name within its table, and its path now."""
 
 
-def _empty_parquet(rows: DataFrame) -> bytes:
+def _empty_table(rows: DataFrame, times: Times | None) -> tuple[str, bytes]:
+    """The name and content of a Parquet file with no rows. Without one, readers could not tell the columns."""
     sink = pa.BufferOutputStream()
     pq.write_table(to_arrow_schema(rows.drop("pos", "spelling").schema).empty_table(), sink)
-    return bytes(sink.getvalue())
+    return data_file_name(times[0] if times else None, 0, uuid.uuid4()), bytes(sink.getvalue())
 
 
-def _own_name(folder: str, number: int, run: uuid.UUID) -> str:
-    return posixpath.join(folder, f"tgfd-{number:05}-{run}.parquet")
-
-
-def _partition_folder(spelling: str) -> str:
-    return "t=" + spelling.replace(":", "%3A")
-
-
-def _placeholder_name(folders: Mapping[int, str] | None) -> str:
-    return _own_name(_partition_folder(folders[0]) if folders else "", 0, uuid.uuid4())
+def _at_the_end(stack: ExitStack, cleanup: Callable[[], None]) -> None:
+    stack.callback(cleanup)
+    on_forced_exit(cleanup)
 
 
 class OutputFolder:
+    """`root` is the folder as the engine names it, and `shown` as the user did."""
+
     def __init__(self, runtime: Runtime, storage: WritableStorage | ServerStorage, root: str, shown: str) -> None:
-        self._runtime, self.storage, self.root, self.shown = runtime, storage, root, shown
-        self.work = Workspace(runtime, storage, join(root, SCRATCH, f"work-{uuid.uuid4().hex}"))
+        self._runtime = runtime
+        self.storage = storage
+        self.root = root
+        self.shown = shown
+        self._scratch = join(root, SCRATCH)
+        self.work = Workspace(runtime, storage, join(self._scratch, new_work_folder_name()))
         self._lease: Lease | None = None
 
     @classmethod
     @contextmanager
     def open(cls, runtime: Runtime, path: str) -> Iterator[OutputFolder]:
+        """Locks the folder for the block. Afterwards no work file is left, nor a new folder that stayed empty."""
         refuse_output_in_graph(runtime, path)
+        storage, root = for_writing(runtime, path, SCRATCH)
+        if isinstance(storage, ServerStorage) and scheme_of(root) not in ("file", "hdfs"):
+            raise InputError(f"{path}: Spark Connect cannot write a summary there, and this machine has no access")
+        output = cls(runtime, storage, root, path)
         with ExitStack() as stack:
-
-            def at_the_end(cleanup: Callable[[str], None], folder: str) -> None:
-                stack.callback(cleanup, folder)
-                on_forced_exit(partial(cleanup, folder))
-
-            storage, root = for_writing(runtime, path, SCRATCH)
-            if isinstance(storage, ServerStorage) and scheme_of(root) not in ("file", "hdfs"):
-                raise InputError(f"{path}: Spark Connect cannot write a summary there, and this machine has no access")
-            output, is_locked = cls(runtime, storage, root, path), False
-            if isinstance(storage, ArrowStorage) and storage.is_local:
-                try:
-                    if not storage.exists(root):
-                        at_the_end(storage.delete_if_empty, root)
-                    os.makedirs(storage.native(join(root, SCRATCH)), exist_ok=True)
-                except OSError as error:
-                    raise InputError(
-                        f"{path}: cannot be used as the output folder: {error.strerror or error}"
-                    ) from None
-                is_locked = stack.enter_context(system_lock(storage.native(root), path))
             if isinstance(storage, WritableStorage):
-                at_the_end(storage.delete_if_empty, join(root, SCRATCH))
+                output._create_and_lock(storage, stack)
                 on_forced_exit(partial(storage.delete, output.work.folder))
-                if not is_locked:
-                    output._lease = stack.enter_context(Lease(storage, join(root, SCRATCH, "lock"), path))
             stack.callback(output._remove_work)
             output._remove_work()
             yield output
 
+    def _create_and_lock(self, storage: WritableStorage, stack: ExitStack) -> None:
+        is_locked = False
+        if isinstance(storage, ArrowStorage) and storage.is_local:
+            try:
+                if not storage.exists(self.root):
+                    _at_the_end(stack, partial(storage.delete_if_empty, self.root))
+                os.makedirs(storage.native(self._scratch), exist_ok=True)
+            except OSError as error:
+                cause = error.strerror or error
+                raise InputError(f"{self.shown}: cannot be used as the output folder: {cause}") from None
+            is_locked = stack.enter_context(system_lock(storage.native(self.root), self.shown))
+        _at_the_end(stack, partial(storage.delete_if_empty, self._scratch))
+        if not is_locked:
+            self._lease = stack.enter_context(Lease(storage, join(self._scratch, "lock"), self.shown))
+
     def _remove_work(self) -> None:
-        """Ours, and what killed runs left."""
+        """This run's work files, and those that killed runs left."""
         self.work.clear()
         if isinstance(self.storage, WritableStorage):
             with suppress(EngineError):
                 self.check_still_ours()
-                for name in filter(_OWN_WORK.fullmatch, self.storage.names_in(join(self.root, SCRATCH))):
-                    self.storage.delete(join(self.root, SCRATCH, name))
+                for name in filter(is_our_work_folder, self.storage.names_in(self._scratch)):
+                    self.storage.delete(join(self._scratch, name))
 
     def check_still_ours(self) -> None:
         if self._lease:
@@ -113,86 +123,96 @@ class OutputFolder:
 
     def check_replaceable(self, table: str, with_summary: bool) -> None:
         """Raises unless publishing can go through without touching a file of the user's."""
-        summary = join(self.root, _SUMMARY)
-        if with_summary and self.storage.exists(summary):
-            try:
-                found = json.loads(self.storage.read(summary, 0, min(self.storage.size(summary), _MAX_SUMMARY_BYTES)))
-                found_format, _ = int(found["format"]), found["rules"]
-            except (ValueError, KeyError, TypeError, OSError):
-                message = "this file was not written by tgfd; move it, or choose another output folder"
-                raise InputError(f"{join(self.shown, _SUMMARY)}: {message}") from None
-            if found_format > FORMAT:
-                raise InputError(f"{self.shown}: holds a result in format {found_format}, from a newer tgfd")
-        foreign = [file for file in self.storage.files_under(join(self.root, table)) if not _OWN_DATA.fullmatch(file)]
-        if foreign == [""] or (foreign and isinstance(self.storage, ServerStorage)):
+        if with_summary:
+            self._check_summary_is_ours()
+        foreign = [file for file in self.storage.files_under(join(self.root, table)) if not is_our_data_file(file)]
+        is_a_file = foreign == [""]
+        would_be_overwritten = foreign and isinstance(self.storage, ServerStorage)
+        if is_a_file or would_be_overwritten:
             raise InputError(f"{join(self.shown, table, foreign[0]).rstrip('/')}: not written by tgfd; move it away")
         if mixed_in := [file for file in foreign if is_data_file(file)]:
             logger.warning("%s was not written by tgfd, and stays", join(self.shown, table, mixed_in[0]))
 
+    def _check_summary_is_ours(self) -> None:
+        path = join(self.root, SUMMARY)
+        if not self.storage.exists(path):
+            return
+        found_format = None
+        with suppress(ValueError, KeyError, TypeError, OSError):
+            summary = json.loads(self.storage.read(path, 0, min(self.storage.size(path), _MAX_SUMMARY_BYTES)))
+            if "rules" in summary:
+                found_format = int(summary["format"])
+        if found_format is None:
+            message = "this file was not written by tgfd; move it, or choose another output folder"
+            raise InputError(f"{join(self.shown, SUMMARY)}: {message}")
+        if found_format > FORMAT:
+            raise InputError(f"{self.shown}: holds a result in format {found_format}, from a newer tgfd")
+
     @cached_property
     def takes_report(self) -> bool:
         """False if a file of the user's has the report's name."""
-        path, opening = join(self.root, _REPORT), OPENING.encode()
+        path = join(self.root, REPORT)
         if not self.storage.exists(path):
             return True
-        if self.storage.files_under(path) == [""] and self.storage.size(path) >= len(opening):
+        opening = OPENING.encode()
+        if self.storage.is_file(path) and self.storage.size(path) >= len(opening):
             with suppress(OSError):
                 if self.storage.read(path, 0, len(opening)) == opening:
                     return True
-        logger.warning("%s was not written by tgfd, and stays; move it to get a report", join(self.shown, _REPORT))
+        logger.warning("%s was not written by tgfd, and stays; move it to get a report", join(self.shown, REPORT))
         return False
+
+    def own_files(self, table: str) -> list[str]:
+        return list(filter(is_our_data_file, self.storage.files_under(join(self.root, table))))
 
     def documents(self, summary: Mapping[str, Any] | None, report: str | None) -> dict[str, bytes]:
         """The files that describe a result, by path, in the order in which they are published."""
-        files = {_REPORT: report} if report is not None and self.takes_report else {}
-        files |= {} if summary is None else {_SUMMARY: json.dumps(summary, indent=2) + "\n"}
-        return {join(self.root, name): text.encode() for name, text in files.items()}
+        files = {}
+        if report is not None and self.takes_report:
+            files[join(self.root, REPORT)] = report.encode()
+        if summary is not None:
+            files[join(self.root, SUMMARY)] = (json.dumps(summary, indent=2) + "\n").encode()
+        return files
 
     def publish(
         self,
         table: str,
         rows: DataFrame,
-        folders: Mapping[int, str] | None = None,
+        times: Times | None = None,
         summary: Mapping[str, Any] | None = None,
         report: str | None = None,
     ) -> None:
-        """Replaces the folder `table`. With `folders`, which spells each position's `t`, it is partitioned by `pos`."""
+        """Replaces the folder `table` with `rows`. With `times`, each snapshot gets a `t=` folder."""
         documents = self.documents(summary, report)
-        if isinstance(self.storage, WritableStorage):
-            staged = {name: path for files in self.stage(rows, folders).values() for name, path in files.items()}
-            self.swap(table, staged or self.stage_nothing(rows, folders), (), documents)
-            return
-        with self._runtime.working(WRITING):
-            rows = self.work.materialise(rows)
-        with uninterrupted():
-            if summary is not None:
-                self._upload(self.documents({"format": FORMAT, "status": "incomplete", "rules": []}, None))
-            with self._runtime.working(WRITING):
-                self._overwrite_on_server(join(self.root, table), rows, folders)
-            if not self.own_files(table):
-                self._upload({join(self.root, table, _placeholder_name(folders)): _empty_parquet(rows)})
-            self._upload(documents)
+        if isinstance(self.storage, ServerStorage):
+            self._publish_on_server(self.storage, table, rows, times, documents)
+        else:
+            self.swap(table, self.stage_all(rows, times), (), documents)
 
-    def own_files(self, table: str) -> list[str]:
-        return list(filter(_OWN_DATA.fullmatch, self.storage.files_under(join(self.root, table))))
-
-    def stage(self, rows: DataFrame, folders: Mapping[int, str] | None) -> dict[int, dict[str, str]]:
-        """Writes the rows aside. For each position, maps each file's future name to where it is now."""
-        stage, run = self.work.new_folder(), uuid.uuid4()
+    def stage(self, rows: DataFrame, times: Times | None) -> dict[int, Staged]:
+        """Writes the rows aside, and returns the files of each position. Without `times`, all are under 0."""
+        folder = self.work.new_folder()
         with self._runtime.working(WRITING):
-            rows.drop("spelling").write.parquet(
-                self._runtime.write_location(stage), partitionBy="pos" if folders else None
-            )
-        staged: dict[int, dict[str, str]] = defaultdict(dict)
-        for number, file in enumerate(filter(is_data_file, self.storage.files_under(stage))):
-            position = int(partition_of(file)[0][1] or 0) if folders else 0
-            folder = _partition_folder(folders[position]) if folders else ""
-            staged[position][_own_name(folder, number, run)] = join(stage, file)
+            location = self._runtime.write_location(folder)
+            rows.drop("spelling").write.parquet(location, partitionBy="pos" if times else None)
+        run = uuid.uuid4()
+        staged: dict[int, Staged] = defaultdict(dict)
+        for number, file in enumerate(filter(is_data_file, self.storage.files_under(folder))):
+            position = int(dict(partition_of(file)).get("pos") or 0)
+            name = data_file_name(times[position] if times else None, number, run)
+            staged[position][name] = join(folder, file)
         return staged
 
-    def stage_nothing(self, rows: DataFrame, folders: Mapping[int, str] | None) -> dict[str, str]:
-        """Without a file, readers could not tell the columns."""
-        return {_placeholder_name(folders): self._draft(_empty_parquet(rows))}
+    def stage_nothing(self, rows: DataFrame, times: Times | None) -> Staged:
+        """One file with the columns of `rows`, and no rows."""
+        name, content = _empty_table(rows, times)
+        return {name: self._draft(content)}
+
+    def stage_all(self, rows: DataFrame, times: Times | None = None) -> Staged:
+        staged: Staged = {}
+        for files in self.stage(rows, times).values():
+            staged |= files
+        return staged or self.stage_nothing(rows, times)
 
     def _draft(self, content: bytes) -> str:
         assert isinstance(self.storage, WritableStorage)
@@ -203,42 +223,45 @@ class OutputFolder:
     def swap(
         self, table: str, staged: Mapping[str, str], kept: Collection[str], documents: Mapping[str, bytes]
     ) -> None:
-        """Leaves `table` with the files `staged` and `kept`.
+        """Leaves `table` with the files `staged` and `kept`, and puts `documents` in place.
 
-        Everything is written aside first, so that a full disk stops the run while the old result is whole. The old
-        summary stays unless a file goes, and files go only once the documents that need them no more are in place.
+        Everything is written aside first, so that a full disk stops the run while the old result is whole. The order
+        of the moves makes sure that, even after a kill, no document describes rows that are not there.
         """
         assert isinstance(self.storage, WritableStorage)
-        storage, target, summary = self.storage, join(self.root, table), join(self.root, _SUMMARY)
+        storage = self.storage
+        target = join(self.root, table)
         drafts = {path: self._draft(content) for path, content in documents.items()}
+        summary = join(self.root, SUMMARY)
+        summary_draft = drafts.pop(summary, None)
         old = [name for name in self.own_files(table) if name not in kept]
+        emptied = set(map(posixpath.dirname, old)) - set(map(posixpath.dirname, staged)) - {""}
         self.check_still_ours()
         with uninterrupted():
-            if old and summary in drafts:
+            if old and summary_draft:
                 storage.delete(summary)
             for name, source in staged.items():
                 storage.move(source, join(target, name))
-            for path in (path for path in drafts if path != summary):
-                storage.move(drafts[path], path)
+            for path, draft in drafts.items():
+                storage.move(draft, path)
             for name in old:
                 storage.delete(join(target, name))
-            for folder in (
-                {posixpath.dirname(name) for name in old} - {posixpath.dirname(name) for name in staged} - {""}
-            ):
+            for folder in emptied:
                 storage.delete_if_empty(join(target, folder))
-            if summary in drafts:
-                storage.move(drafts[summary], summary)
+            if summary_draft:
+                storage.move(summary_draft, summary)
 
-    def _upload(self, files: Mapping[str, bytes]) -> None:
-        assert isinstance(self.storage, ServerStorage)
-        for path, content in files.items():
-            self.storage.upload(re.sub(r"^\w+:(//[^/]*)?", "", path), content)
-
-    def _overwrite_on_server(self, target: str, rows: DataFrame, folders: Mapping[int, str] | None) -> None:
-        options = {
-            "mapreduce.output.basename": "tgfd",
-            "mapreduce.fileoutputcommitter.marksuccessfuljobs": "false",
-            "partitionOverwriteMode": "static",
-        }
-        writer = rows.drop("pos").withColumnRenamed("spelling", "t").write.options(**options)
-        writer.parquet(self._runtime.write_location(target), mode="overwrite", partitionBy="t" if folders else None)
+    def _publish_on_server(
+        self, server: ServerStorage, table: str, rows: DataFrame, times: Times | None, documents: Mapping[str, bytes]
+    ) -> None:
+        with self._runtime.working(WRITING):
+            rows = self.work.materialise(rows)
+        with uninterrupted():
+            if join(self.root, SUMMARY) in documents:
+                upload_files(server, self.documents({"format": FORMAT, "status": "incomplete", "rules": []}, None))
+            with self._runtime.working(WRITING):
+                overwrite_table(self._runtime, join(self.root, table), rows, by_snapshot=bool(times))
+            if not self.own_files(table):
+                name, content = _empty_table(rows, times)
+                upload_files(server, {join(self.root, table, name): content})
+            upload_files(server, documents)

@@ -7,7 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.storage import Stamp, WritableStorage
+from tgfd_spark.engine.storage.files import Stamp, WritableStorage
+
+# Java takes no keyword arguments.
+_RECURSIVE = True
+_NOT_RECURSIVE = False
 
 
 class HadoopStorage(WritableStorage):
@@ -19,8 +23,10 @@ class HadoopStorage(WritableStorage):
         return str(self._files.makeQualified(self._path(path)).toString())
 
     def _entries(self, path: str) -> Iterator[tuple[str, Any]]:
+        """Each file below `path`: its relative name and its FileStatus."""
         if self.exists(path):
-            root, entries = self.absolute(path), self._files.listFiles(self._path(path), True)
+            root = self.absolute(path)
+            entries = self._files.listFiles(self._path(path), _RECURSIVE)
             while entries.hasNext():
                 entry = entries.next()
                 yield entry.getPath().toString()[len(root) + 1 :], entry
@@ -61,13 +67,13 @@ class HadoopStorage(WritableStorage):
     def move(self, source: str, target: str) -> None:
         destination: Any = self._path(target)
         self._files.mkdirs(destination.getParent())
-        self._files.delete(destination, False)
+        self._files.delete(destination, _NOT_RECURSIVE)
         if not self._files.rename(self._path(source), destination):
             raise OSError(f"cannot move {source} to {target}")
 
     def delete(self, path: str) -> None:
-        self._files.delete(self._path(path), True)
+        self._files.delete(self._path(path), _RECURSIVE)
 
     def delete_if_empty(self, folder: str) -> None:
         if self.exists(folder) and len(self._files.listStatus(self._path(folder))) == 0:
-            self._files.delete(self._path(folder), False)
+            self._files.delete(self._path(folder), _NOT_RECURSIVE)
