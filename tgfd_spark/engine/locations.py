@@ -6,10 +6,10 @@ import posixpath
 import uuid
 from contextlib import suppress
 
+from tgfd_spark.engine.hadoop_storage import HadoopStorage
 from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime, first_lines
 from tgfd_spark.engine.server_storage import ServerStorage
 from tgfd_spark.engine.storage import ArrowStorage, Storage, WritableStorage, join, require_utf8
-from tgfd_spark.engine.storage.hadoop import HadoopStorage
 from tgfd_spark.errors import InputError
 
 
