@@ -42,12 +42,12 @@ PAIR_COLUMNS = tuple(name for name in VIOLATION_COLUMNS if name != "conflicts")
 
 
 def _text(operand: Operand, prefix: str) -> Column:
-    """In the type that the column had at the row's snapshot, so that a later widening changes no row."""
+    """In the type that the column had at the later of the two snapshots, so that a later widening changes no row."""
     column = prefix + operand.name
     text = as_text(column, operand.type)
     for last_instant, earlier in reversed(operand.earlier_types):
         earlier_text = as_text(f"({recast(column, operand.type, earlier)})", earlier)
-        text = f"IF(instant <= CAST('{last_instant}' AS BIGINT), {earlier_text}, {text})"
+        text = f"IF(greatest(instant, other_instant) <= CAST('{last_instant}' AS BIGINT), {earlier_text}, {text})"
     return F.expr(text)
 
 
