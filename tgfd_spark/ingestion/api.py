@@ -14,10 +14,10 @@ from tgfd_spark.graph.temporal_graph import TemporalGraph, source_of
 from tgfd_spark.graph.timeline import Moment
 from tgfd_spark.ingestion.graph_folder import GraphFolder
 from tgfd_spark.ingestion.mapping_file import load_mapping
-from tgfd_spark.ingestion.run import Ingest, with_reading_of
+from tgfd_spark.ingestion.reading import Ingest, with_reading_of
 from tgfd_spark.ingestion.sampling import Every
 from tgfd_spark.ingestion.settings import Settings
-from tgfd_spark.ingestion.sources import find_sources
+from tgfd_spark.ingestion.source_files import find_sources
 from tgfd_spark.inspection.summary import summarise
 from tgfd_spark.inspection.text import Inspection
 

@@ -21,7 +21,7 @@ from tgfd_spark.ingestion.periods import FROM, TO, Periods
 from tgfd_spark.ingestion.settings import Settings
 from tgfd_spark.ingestion.shelf import Part, Scratch, Shelf
 from tgfd_spark.ingestion.sides import EDGES, VERTICES
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 
 logger = logging.getLogger("tgfd_spark")
 

@@ -14,7 +14,7 @@ from tgfd_spark.errors import InputError
 from tgfd_spark.formats.records import batches_of
 from tgfd_spark.ingestion.collector import Collector, Stage
 from tgfd_spark.ingestion.sides import EDGES, VERTICES, attribute_name
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 
 MAX_CHARACTERS = 1 << 24
 MAX_DEPTH = 100

@@ -14,7 +14,7 @@ from tgfd_spark.formats.rows import BATCH_ROWS
 from tgfd_spark.ingestion.collector import TIME, Collector, Stage
 from tgfd_spark.ingestion.distinct_rows import distinct
 from tgfd_spark.ingestion.sides import EDGES, VERTICES, attribute_name
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 
 MAX_READINGS = 100_000
 MAX_ATTRIBUTES = 5000

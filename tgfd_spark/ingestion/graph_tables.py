@@ -13,12 +13,12 @@ from tgfd_spark.formats.headers import find_column
 from tgfd_spark.formats.rows import Column, Rows, flags, trimmed
 from tgfd_spark.formats.tabular import read_table
 from tgfd_spark.ingestion.cell_text import cell_text
-from tgfd_spark.ingestion.changes import IS_LATE, LINE, OPERATION, OPERATIONS, SOURCE
+from tgfd_spark.ingestion.change_logs import IS_LATE, LINE, OPERATION, OPERATIONS, SOURCE
 from tgfd_spark.ingestion.collector import Collector, Stage, When
 from tgfd_spark.ingestion.conversions import with_ordinary_layouts
 from tgfd_spark.ingestion.settings import Settings
 from tgfd_spark.ingestion.sides import EDGES, KEYS, VERTICES, attribute_name
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 
 _TIME_NAMES = ("ts", "time", "timestamp", "date", "day", "snapshot", "snapshot_date", "as_of")
 _DELTA_BOOKKEEPING = ("_commit_version", "_commit_timestamp")

@@ -25,7 +25,7 @@ from tgfd_spark.ingestion.graph_tables import batches_of, when_in_table
 from tgfd_spark.ingestion.mapping_file import PLACEHOLDER, Element, GraphMapping, TableMapping, Value
 from tgfd_spark.ingestion.merging import GROUP, Merger
 from tgfd_spark.ingestion.sides import EDGES, VERTICES
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 from tgfd_spark.ingestion.stored_spellings import StoredSpellings
 
 logger = logging.getLogger("tgfd_spark")

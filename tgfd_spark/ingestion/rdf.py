@@ -13,7 +13,7 @@ from tgfd_spark.errors import InputError
 from tgfd_spark.formats.records import Utf8Stream
 from tgfd_spark.ingestion.collector import Collector
 from tgfd_spark.ingestion.facts import Facts
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 
 logger = logging.getLogger("tgfd_spark")
 

@@ -10,11 +10,11 @@ from typing import Any
 import pyarrow as pa
 
 from tgfd_spark.formats.records import array_items, batches_of
-from tgfd_spark.ingestion.changes import CLEARED, LINE, OPERATION, SOURCE
+from tgfd_spark.ingestion.change_logs import CLEARED, LINE, OPERATION, SOURCE
 from tgfd_spark.ingestion.collector import Collector, Stage
 from tgfd_spark.ingestion.facts import Facts
 from tgfd_spark.ingestion.sides import EDGES, VERTICES, attribute_name
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 
 _GMARK_LINE = re.compile(r"\s*([^\s_]+)_(\S+)\s+(\S+)\s+([^\s_]+)_(\S+)\s*")
 _VALUE_TYPES = ("string", "integer", "datetime")

@@ -11,8 +11,8 @@ import pyarrow as pa
 
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.graph.survey import MAX_SNAPSHOTS
-from tgfd_spark.ingestion.authors import is_change_file, read_change_file, read_gmark
-from tgfd_spark.ingestion.changes import replay
+from tgfd_spark.ingestion.authors_changes import is_change_file, read_change_file, read_gmark
+from tgfd_spark.ingestion.change_logs import replay
 from tgfd_spark.ingestion.collector import Collector, Snapshots, Stage
 from tgfd_spark.ingestion.distinct_rows import distinct_given
 from tgfd_spark.ingestion.dot import read_dot
@@ -26,7 +26,7 @@ from tgfd_spark.ingestion.settings import Settings
 from tgfd_spark.ingestion.shelf import Shelf
 from tgfd_spark.ingestion.sides import EDGES, KEYS, VERTICES, attribute_name
 from tgfd_spark.ingestion.snapshot_files import with_text_columns
-from tgfd_spark.ingestion.sources import SourceFile
+from tgfd_spark.ingestion.source_files import SourceFile
 from tgfd_spark.instants import MICROS_PER_DAY, tick_text
 
 logger = logging.getLogger("tgfd_spark")
