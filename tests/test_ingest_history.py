@@ -8,7 +8,7 @@ import pytest
 import tgfd_spark as tgfd
 from tests.helpers import SHARED, needs_shared, write
 from tests.ingested import ingested, rows, rows_in, stored
-from tgfd_spark.ingestion import sampling, shelf
+from tgfd_spark.ingestion import periods, shelf
 
 HEADER = "valid_from,valid_to,id,label\n"
 
@@ -46,10 +46,10 @@ PERIODS = {
 }
 
 
-@pytest.mark.parametrize(("periods", "options", "expected"), PERIODS.values(), ids=PERIODS)
-def test_periods(periods, options, expected, tmp_path, monkeypatch):
-    monkeypatch.setattr(sampling, "ROWS_AT_ONCE", 2)
-    graph = ingested(tmp_path, {"v.csv": HEADER + periods.replace("\n", ",x\n") + ",x"}, **options)
+@pytest.mark.parametrize(("lines", "options", "expected"), PERIODS.values(), ids=PERIODS)
+def test_periods(lines, options, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(periods, "ROWS_AT_ONCE", 2)
+    graph = ingested(tmp_path, {"v.csv": HEADER + lines.replace("\n", ",x\n") + ",x"}, **options)
     assert sorted(row["t"] + row["id"] for row in map(dict, stored(graph))) == expected.split()
 
 
@@ -59,7 +59,7 @@ def test_periods_between_samples_are_counted(tmp_path, caplog):
 
 
 @pytest.mark.parametrize(
-    ("periods", "options", "message"),
+    ("lines", "options", "message"),
     [
         ("1,2,a,x\n5,4,b,x", {}, "v.csv:3: this period ends at 4, before it starts at 5"),
         ("1,soon,a,x", {}, "v.csv:2: column 'valid_to' holds 'soon'"),
@@ -70,9 +70,9 @@ def test_periods_between_samples_are_counted(tmp_path, caplog):
         ("1,1000000000000,a,x", {}, "more than 100,000 snapshots"),
     ],
 )
-def test_bad_periods(periods, options, message, tmp_path):
+def test_bad_periods(lines, options, message, tmp_path):
     with pytest.raises(tgfd.InputError, match=message):
-        ingested(tmp_path, {"v.csv": HEADER + periods}, **options)
+        ingested(tmp_path, {"v.csv": HEADER + lines}, **options)
 
 
 def random_history(rng):

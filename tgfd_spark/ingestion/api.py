@@ -1,39 +1,38 @@
-"""The functions that Python users call."""
+"""`ingest`: reads users' files as snapshots, checks that these make a graph, and publishes it."""
 
 from __future__ import annotations
 
+import dataclasses
+import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
-from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.errors import InputError
+from tgfd_spark.errors import InputError, listed
 from tgfd_spark.formats.options import ReadOptions, texts_of
-from tgfd_spark.graph.temporal_graph import TemporalGraph, source_of
+from tgfd_spark.graph.survey import MAX_SNAPSHOTS
 from tgfd_spark.graph.timeline import Moment
+from tgfd_spark.ingestion.collector import Collector
 from tgfd_spark.ingestion.graph_folder import GraphFolder
 from tgfd_spark.ingestion.mapping_file import load_mapping
-from tgfd_spark.ingestion.reading import Ingest, with_reading_of
+from tgfd_spark.ingestion.mapping_model import GraphMapping
+from tgfd_spark.ingestion.reading import SnapshotReader
 from tgfd_spark.ingestion.sampling import Every
 from tgfd_spark.ingestion.settings import Settings
-from tgfd_spark.ingestion.source_files import find_sources
-from tgfd_spark.inspection.summary import summarise
-from tgfd_spark.inspection.text import Inspection
+from tgfd_spark.ingestion.shelf import Snapshots
+from tgfd_spark.ingestion.sides import EDGES, SIDES, VERTICES
+from tgfd_spark.ingestion.snapshot_files import with_ids_that_meet
+from tgfd_spark.ingestion.source_files import RDF_FORMATS, SourceFile, find_sources
+from tgfd_spark.inspection.inspection import inspect as inspect
+from tgfd_spark.instants import MICROS_PER_DAY, tick_text
+
+logger = logging.getLogger("tgfd_spark")
+
+_FORMAT = 1
+_SPREADSHEET_DAYS = range(36_526, 54_789)  # the years 2000 to 2049
 
 _Path = str | os.PathLike[str]
-
-
-def _path(given: object) -> str:
-    if not isinstance(given, str | os.PathLike):
-        raise InputError(f"expected a path, not {type(given).__name__}; write a DataFrame to Parquet first")
-    if not os.fspath(given):
-        raise InputError("a path is empty")
-    return os.fspath(given)
-
-
-def _text(moment: Moment | None) -> str | None:
-    return None if moment is None else moment.isoformat() if isinstance(moment, date) else str(moment)
 
 
 def ingest(
@@ -65,29 +64,120 @@ def ingest(
     time column. Periods are sampled `every` so often, from `since` to `until`. `columns` maps the roles of
     `TemporalGraph`, and `valid_from`, `valid_to` and `op`, to column names. The others are as on the command line.
     """
-    is_many = isinstance(sources, Iterable) and not isinstance(sources, str) and not hasattr(sources, "columns")
-    paths, out = [_path(source) for source in (sources if is_many else [sources])], _path(out)  # type: ignore[union-attr]
-    loaded = None if mapping is None else load_mapping(mapping if isinstance(mapping, Mapping) else _path(mapping))
+    source_paths = _paths(sources)
+    out_path = _path(out)
+    graph_mapping = None
+    if mapping is not None:
+        graph_mapping = load_mapping(mapping if isinstance(mapping, Mapping) else _path(mapping))
+    reading = ReadOptions(encoding, date_order, bad_rows, texts_of(absent), texts_of(decimal_comma))
     settings = Settings(
-        ReadOptions(encoding, date_order, bad_rows, texts_of(absent), texts_of(decimal_comma)),
-        dict(columns or {}),
-        *(_text(at), _text(since), _text(until)),
-        None if every is None else Every.parse(str(every)),
-        inclusive_end,
-        texts_of(attributes),
-        authors_names,
+        reading=_over_defaults_of(graph_mapping, reading),
+        columns=dict(columns or {}),
+        at=_text(at),
+        since=_text(since),
+        until=_text(until),
+        every=None if every is None else Every.parse(str(every)),
+        inclusive_end=inclusive_end,
+        attributes=texts_of(attributes),
+        authors_names=authors_names,
     )
-    found = find_sources(paths, format, out)
-    with GraphFolder.open(out, append, replace) as folder:
-        return Ingest(found, folder, with_reading_of(loaded, settings), loaded).run(append)
+    files = find_sources(source_paths, format, out_path)
+    with GraphFolder.open(out_path, append=append, replace=replace) as folder:
+        return _ingest_files(files, graph_mapping, settings, folder)
 
 
-def inspect(graph: TemporalGraph, *, work_dir: _Path | None = None) -> Inspection:
-    """A graph's snapshots, labels, attributes, change rates and faults, counted on its session."""
-    source = source_of(graph)
-    with source.working():
-        work = Workspace.open(source.runtime, work_dir)
-        try:
-            return Inspection(summarise(source, work))
-        finally:
-            work.clear()
+def _ingest_files(
+    files: Sequence[SourceFile], mapping: GraphMapping | None, settings: Settings, folder: GraphFolder
+) -> dict[str, Any]:
+    collector = Collector(folder.scratch, settings, files)
+    stored = folder.stored_snapshots(collector.times, collector.types)
+    reader = SnapshotReader(collector, mapping, stored)
+    files = reader.worth_reading(files)
+    graph = reader.read(files, needs_times=folder.is_appended_to)
+    kind = _kind_of_time(graph, collector)
+    if not graph[VERTICES]:
+        _refuse_failed_export(files, folder, collector)
+    _check_times(graph, stored, kind, folder)
+    logger.info("writing the graph")
+    graph = with_ids_that_meet(folder.scratch, graph, collector.types)
+    folder.publish(graph, kind)
+    times = [tick_text(tick, kind) for tick in graph[VERTICES]]
+    return {
+        "format": _FORMAT,
+        "files": len(files),
+        "snapshots": len(times),
+        "first": times[0] if times else None,
+        "last": times[-1] if times else None,
+        **{side: _row_count(graph[side]) for side in SIDES},
+        "bad_rows": collector.bad.count,
+    }
+
+
+def _path(given: object) -> str:
+    if not isinstance(given, str | os.PathLike):
+        raise InputError(f"expected a path, not {type(given).__name__}; write a DataFrame to Parquet first")
+    if not os.fspath(given):
+        raise InputError("a path is empty")
+    return os.fspath(given)
+
+
+def _paths(given: object) -> list[str]:
+    is_data_frame = hasattr(given, "columns")
+    if isinstance(given, Iterable) and not isinstance(given, str) and not is_data_frame:
+        return [_path(source) for source in given]
+    return [_path(given)]
+
+
+def _text(moment: Moment | None) -> str | None:
+    if moment is None:
+        return None
+    return moment.isoformat() if isinstance(moment, date) else str(moment)
+
+
+def _over_defaults_of(mapping: GraphMapping | None, options: ReadOptions) -> ReadOptions:
+    """What the caller gave wins over the mapping file."""
+    if mapping is None:
+        return options
+    given = {name: value for name, value in vars(options).items() if value}
+    return dataclasses.replace(mapping.reading, **given)
+
+
+def _kind_of_time(graph: Mapping[str, Snapshots], collector: Collector) -> str:
+    """Timestamps that were sampled or grouped by whole days make dates."""
+    kind = collector.times.kind
+    every = collector.settings.every
+    are_midnights = all(tick % MICROS_PER_DAY == 0 for tick in (*graph[VERTICES], *graph[EDGES]))
+    return "date" if every and every.is_whole_days and are_midnights else kind
+
+
+def _refuse_failed_export(files: Sequence[SourceFile], folder: GraphFolder, collector: Collector) -> None:
+    """For sources without vertices. An RDF document may be empty, but must not empty a graph."""
+    is_all_rdf = files and all(source.format in RDF_FORMATS for source in files)
+    if is_all_rdf and not folder.has_graph:
+        return
+    if collector.row_times.is_limited:
+        raise InputError("the sources hold no vertices at these times")
+    raise InputError("the sources hold no vertices")
+
+
+def _check_times(
+    graph: Mapping[str, Snapshots], stored: Mapping[str, Snapshots], kind: str, folder: GraphFolder
+) -> None:
+    ticks = list(graph[VERTICES])
+    if len({*ticks, *stored[VERTICES]}) > MAX_SNAPSHOTS:
+        raise InputError(f"a graph may have {MAX_SNAPSHOTS:,} snapshots")
+    only_edges = [tick_text(tick, kind) for tick in graph[EDGES] if tick not in graph[VERTICES]]
+    if only_edges and folder.is_appended_to:
+        raise InputError(f"there are edges but no vertices at {listed(only_edges, 5)}; append both in one run")
+    if only_edges:
+        logger.warning("there are edges but no vertices at %s; they match nothing", listed(only_edges, 5))
+    look_like_days = kind == "integer" and ticks and all(tick in _SPREADSHEET_DAYS for tick in ticks)
+    if look_like_days and not folder.is_appended_to:
+        logger.warning("if times such as %s are a spreadsheet's dates, format them as dates there", ticks[0])
+
+
+def _row_count(snapshots: Snapshots) -> int:
+    count = 0
+    for parts in snapshots.values():
+        count += sum(part.rows for part in parts)
+    return count

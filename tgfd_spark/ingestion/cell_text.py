@@ -17,6 +17,9 @@ from tgfd_spark.ingestion.mixed_columns import is_mixed, unchunked, variants_of
 
 EXACT_IN_A_DOUBLE = 2.0**53
 
+Spelling = Callable[[Column], Column]
+"""`cell_text` or `canonical_text`."""
+
 
 def _spelled(values: list[Any], spell: Callable[[Any], str]) -> Column:
     return pa.array([None if value is None else spell(value) for value in values], pa.string())
@@ -49,7 +52,7 @@ def _float_text(column: Column) -> Column:
     return pc.coalesce(integers.cast(pa.string()), others.cast(pa.string()))
 
 
-def _each_variant(column: Column, spell: Callable[[Column], Column]) -> Column:
+def _each_variant(column: Column, spell: Spelling) -> Column:
     return pc.coalesce(pa.nulls(len(column), pa.string()), *map(spell, variants_of(column)))
 
 

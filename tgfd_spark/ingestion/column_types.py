@@ -59,7 +59,7 @@ class ColumnTypes:
             self._by_lower_case[name.lower()] = name
             self._widen(name, type_)
 
-    def conformed(self, table: pa.Table, file: str, may_convert: bool = False) -> pa.Table:
+    def conformed(self, table: pa.Table, file: str, *, may_convert: bool = False) -> pa.Table:
         """Notes the types of one file's rows, and gives the rows back.
 
         Text is converted to and from a stored graph's types; with `may_convert`, to and from any earlier file's.
@@ -72,7 +72,8 @@ class ColumnTypes:
                 self._known[name] = _Known(column.type, column.type, file, is_stored=False)
                 self._warn_of_case(name, table, file)
             elif not self._widen(name, column.type):
-                table = table.set_column(position, name, self._after_change(name, column, file, may_convert))
+                kept = self._after_change(name, column, file, may_convert=may_convert)
+                table = table.set_column(position, name, kept)
         return table
 
     def _warn_of_case(self, name: str, table: pa.Table, file: str) -> None:
@@ -91,7 +92,7 @@ class ColumnTypes:
             self._known[name] = replace(known, widest_type=both)
         return both is not None
 
-    def _after_change(self, name: str, column: Column, file: str, may_convert: bool) -> Column:
+    def _after_change(self, name: str, column: Column, file: str, *, may_convert: bool) -> Column:
         """What to keep of a column whose type is no widening of the earlier ones."""
         known = self._known[name]
         earlier = known.first_type if wider(known.first_type, column.type) is None else known.widest_type
@@ -105,12 +106,14 @@ class ColumnTypes:
             except (pa.ArrowException, ValueError) as error:
                 change += f" ({error})"
         if name in self._keys:
-            if known.is_stored or may_convert:
+            if known.is_stored or may_convert:  # otherwise, all ids become text in the end
                 raise InputError(change)
-        elif file not in self._typed_files or not (known.is_stored or known.first_file in self._typed_files):
-            raise InputError(change)
-        elif name not in self._changed:
-            logger.warning("%s; both are kept, and a rule that reads the column will be refused", change)
+        else:
+            was_typed = known.is_stored or known.first_file in self._typed_files
+            if not (was_typed and file in self._typed_files):
+                raise InputError(change)
+            if name not in self._changed:
+                logger.warning("%s; both are kept, and a rule that reads the column will be refused", change)
         self._changed.add(name)
         return column
 
@@ -144,7 +147,7 @@ class ColumnTypes:
             known = self._known.get(name)
             if known is None or known.is_stored:
                 continue
-            meets_text = known.widest_type in (pa.int64(), pa.string())
-            if name in self._changed or not (types_agree or meets_text):
+            needs_no_help = types_agree or known.widest_type in (pa.int64(), pa.string())
+            if name in self._changed or not needs_no_help:
                 names.append(name)
         return names

@@ -3,184 +3,190 @@
 from __future__ import annotations
 
 import difflib
+import itertools
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Mapping
 from fnmatch import fnmatchcase
 from functools import partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
-from numpy.typing import NDArray
 
-from tgfd_spark.engine.widening import plain
 from tgfd_spark.errors import InputError, Problem, listed, suggest
 from tgfd_spark.formats.headers import find_column
-from tgfd_spark.formats.rows import Column, Rows, flags, is_null, trimmed
-from tgfd_spark.ingestion.cell_text import canonical_text, cell_text
-from tgfd_spark.ingestion.collector import WHEN_COLUMNS, Collector, Snapshots, Stage, When
+from tgfd_spark.formats.rows import Column, Rows, is_null, trimmed
+from tgfd_spark.ingestion.bookkeeping import GROUP, TIME_COLUMNS
+from tgfd_spark.ingestion.cell_text import cell_text
+from tgfd_spark.ingestion.collector import Collector, Stage
 from tgfd_spark.ingestion.distinct_rows import thinned
-from tgfd_spark.ingestion.graph_tables import batches_of, when_in_table
-from tgfd_spark.ingestion.mapping_file import PLACEHOLDER, Element, GraphMapping, TableMapping, Value
-from tgfd_spark.ingestion.merging import GROUP, Merger
+from tgfd_spark.ingestion.mapping_model import Element, GraphMapping, MappedVertex, TableMapping, Value
+from tgfd_spark.ingestion.merging import Merger
+from tgfd_spark.ingestion.row_times import When
+from tgfd_spark.ingestion.shelf import Snapshots
 from tgfd_spark.ingestion.sides import EDGES, VERTICES
 from tgfd_spark.ingestion.source_files import SourceFile
 from tgfd_spark.ingestion.stored_spellings import StoredSpellings
+from tgfd_spark.ingestion.table_batches import table_batches
+from tgfd_spark.ingestion.templates import computed, ids_of, lacks_id, template_for
 
 logger = logging.getLogger("tgfd_spark")
 
-
-def _pieces(value: Value, present: Collection[str]) -> list[str] | None:
-    """The first choice that a file has: fixed texts, with the names of its columns between them."""
-    for choice in value.choices:
-        is_column = choice in present or not PLACEHOLDER.search(choice)
-        pieces = ["", choice, ""] if is_column else PLACEHOLDER.split(choice)
-        columns = list(filter(None, (find_column([name], present) for name in pieces[1::2])))
-        if len(columns) == len(pieces) // 2:
-            pieces[1::2] = columns
-            return pieces
-    return None
+_NEARLY_THE_SAME = 0.75
 
 
-def _computed(value: Value, table: pa.Table, spell: Callable[[Column], Column] = canonical_text) -> Column:
-    """Null where a column that it needs is empty, or is not there."""
-    pieces = _pieces(value, table.column_names)
-    if pieces is None:
-        return pa.nulls(len(table), pa.string())
-    if pieces[::2] == ["", ""]:
-        column = table[pieces[1]]
-        return spell(column) if pa.types.is_nested(plain(column.type)) else column
-    texts = [spell(table[piece]) if index % 2 else piece for index, piece in enumerate(pieces)]
-    return pc.binary_join_element_wise(*texts, "")
+def _is_for(table: TableMapping, source: SourceFile) -> bool:
+    """A pattern is tried on the file's path, on every ending of it, and on a sheet's name."""
+    if table.files is None:
+        return True
+    parts = "/".join(filter(None, (source.file.path, source.file.member))).split("/")
+    names = ["/".join(parts[start:]) for start in range(len(parts))]
+    names.append(source.names[-1])
+    pairs = itertools.product(names, table.files.choices)
+    return any(fnmatchcase(name.lower(), pattern.lower()) for name, pattern in pairs)
 
 
-def _ids(vertex: Element, table: pa.Table, spell: Callable[[Column], Column] = canonical_text) -> Column:
-    assert vertex.id is not None
-    return pc.binary_join_element_wise(vertex.prefix, spell(_computed(vertex.id, table, spell)), ":")
+def _no_column_error(value: Value, source: SourceFile, present: list[str]) -> InputError:
+    name = next(name for name in value.columns if not find_column([name], present))
+    return InputError(Problem(f"{source.file.shown} has no column {name!r}{suggest(name, present)}", value.at))
 
 
-def _lacks_id(vertex: Element, table: pa.Table) -> NDArray[np.bool_]:
-    """pandas writes NaN for an empty id."""
-    assert vertex.id is not None
-    return flags(pc.is_null(_computed(vertex.id, table), nan_is_null=True))
+class _ColumnUse:
+    """Files may lack a column of the mapping. But one that none has, and that is nearly another's name, is a typo."""
+
+    def __init__(self) -> None:
+        self._found: set[Value] = set()
+        self._files_without: dict[Value, list[str]] = defaultdict(list)
+        self._unused_columns: set[str] = set()
+
+    def note(self, source: SourceFile, tables: list[TableMapping], present: list[str]) -> None:
+        used: set[str | None] = set()
+        for table in tables:
+            used.update(find_column([name], present) for name in table.columns)
+            for value in table.element_values:
+                if template_for(value, present):
+                    self._found.add(value)
+                else:
+                    self._files_without[value].append(source.file.shown)
+        self._unused_columns.update(name for name in present if name not in used)
+
+    def _typo_in(self, value: Value) -> Problem | None:
+        if value in self._found:
+            return None
+        for name in value.columns:
+            near = difflib.get_close_matches(name, self._unused_columns, n=1, cutoff=_NEARLY_THE_SAME)
+            if near:
+                return Problem(f"no file has the column {value.choices[0]!r}; did you mean {near[0]!r}?", value.at)
+        return None
+
+    def report(self, mapping: GraphMapping) -> None:
+        typos = list(filter(None, map(self._typo_in, self._files_without)))
+        if typos:
+            raise InputError(*typos)
+        names_by_files: dict[tuple[str, ...], list[str]] = defaultdict(list)
+        for value, lacking in self._files_without.items():
+            names_by_files[tuple(lacking)].append(repr(value.choices[0]))
+        for files, names in names_by_files.items():
+            each_once = list(dict.fromkeys(names))
+            logger.warning("%s: no column %s, so those values are absent", listed(files, 1), listed(each_once))
+        for table in mapping.tables:
+            if table.files and not any(vertex.id in self._found for vertex in table.vertices):
+                logger.warning("no file matches the mapping's %r", table.files.choices[0])
 
 
 class Mapper:
+    """`stored` is the graph that is appended to."""
+
     def __init__(self, mapping: GraphMapping, collector: Collector, stored: Mapping[str, Snapshots]) -> None:
+        self.merger = Merger(mapping)
+        self._mapping = mapping
+        self._collector = collector
         self._spellings = StoredSpellings(collector.scratch, stored)
-        self._mapping, self._collector, self.merger = mapping, collector, Merger(mapping)
-        self._lacking: dict[Value, list[str]] = defaultdict(list)
-        self._found: set[Value] = set()
-        self._unused: set[str] = set()
+        self._column_use = _ColumnUse()
 
     def tables_for(self, source: SourceFile) -> list[TableMapping]:
-        """A pattern is tried on the file's path, on every ending of it, and on a sheet's name."""
-        parts = "/".join(filter(None, (source.file.path, source.file.member))).split("/")
-        names = ["/".join(parts[start:]).lower() for start in range(len(parts))] + [source.names[-1].lower()]
-        return [
-            table
-            for table in self._mapping.tables
-            if table.files is None or any(fnmatchcase(n, glob.lower()) for n in names for glob in table.files.choices)
-        ]
+        return [table for table in self._mapping.tables if _is_for(table, source)]
 
     def columns_for(self, source: SourceFile) -> list[str]:
-        return [name for table in self.tables_for(source) for name in table.columns]
+        names = []
+        for table in self.tables_for(source):
+            names += table.columns
+        return names
 
-    def _when(self, table: TableMapping, source: SourceFile, present: list[str]) -> When:
+    def read(self, source: SourceFile) -> int:
+        """Gives the number of rows."""
+        tables = self.tables_for(source)
+        whens: list[When] = []
+        present: list[str] = []
+        count = 0
+        for rows in table_batches(source, self.columns_for(source), self._collector):
+            present = rows.table.column_names
+            count += len(rows)
+            if not whens:
+                whens = [self._start_table(table, source, present) for table in tables]
+            for table, when in zip(tables, whens, strict=True):
+                self._map(table, when, rows)
+        if present:
+            self._column_use.note(source, tables, present)
+        return count
+
+    def finish(self) -> None:
+        self._column_use.report(self._mapping)
+
+    def _start_table(self, table: TableMapping, source: SourceFile, present: list[str]) -> When:
+        """Checks that a file has the columns without which it makes nothing, and says where its time is."""
+        if not any(template_for(vertex.id, present) for vertex in table.vertices):
+            raise _no_column_error(table.vertices[0].id, source, present)
         if table.is_timeless:
             return When()
         if not table.time:
-            return when_in_table(source, present, self._collector)
+            return self._collector.row_times.of_table(source, present)
         names = []
         for value in table.time:
-            if (pieces := _pieces(value, present)) is None:
-                raise self._no_column(value, source, present)
-            names.append(pieces[1] if pieces[::2] == ["", ""] else value.choices[0])
+            template = template_for(value, present)
+            if template is None:
+                raise _no_column_error(value, source, present)
+            # `_map` adds a column for a template, under the template's own text.
+            names.append(template.columns[0] if template.is_one_column else value.choices[0])
         return When(column=names[0]) if len(names) == 1 else When(period=(names[0], names[1]))
 
-    @staticmethod
-    def _no_column(value: Value, source: SourceFile, present: list[str]) -> InputError:
-        name = next(name for name in value.columns if not find_column([name], present))
-        return InputError(Problem(f"{source.file.shown} has no column {name!r}{suggest(name, present)}", value.at))
+    def _map(self, table: TableMapping, when: When, rows: Rows) -> None:
+        time_columns = when.period or (when.column,)
+        for value, name in zip(table.time, time_columns, strict=False):
+            if name not in rows.table.column_names:
+                rows = rows.having(rows.table.append_column(name, computed(value, rows.table)))
+        rows = self._collector.row_times.timed(self._without_bad_ids(table, rows), when)
+        ids = {}
+        for vertex in table.vertices:
+            ids[vertex.name] = self._spellings.keeping(VERTICES, "id", rows.table, partial(ids_of, vertex, rows.table))
+            self._add(vertex, VERTICES, {"id": ids[vertex.name]}, rows)
+        for edge in table.edges:
+            self._add(edge, EDGES, {"src": ids[edge.src], "dst": ids[edge.dst]}, rows)
 
-    def _usable(self, table: TableMapping, rows: Rows) -> Rows:
+    def _without_bad_ids(self, table: TableMapping, rows: Rows) -> Rows:
         """An empty id makes no vertex. That is an error only if something would be lost."""
         for vertex in table.vertices:
-            assert vertex.id is not None
-            lacks_id = _lacks_id(vertex, rows.table)
-            if lacks_id.any():
-                filled = [~is_null(_computed(value, rows.table)) for value in vertex.attributes.values()]
-                is_lost = lacks_id & np.any(filled, axis=0) if filled else np.zeros_like(lacks_id)
+            has_no_id = lacks_id(vertex, rows.table)
+            if has_no_id.any() and vertex.attributes:
+                is_filled = [~is_null(computed(value, rows.table)) for value in vertex.attributes.values()]
                 cause = f"this row has attributes for a {vertex.name!r}, but not its id ({vertex.id.choices[0]})"
-                rows = rows.rejecting(is_lost, cause, self._collector.bad)
-        lacking = [_lacks_id(vertex, rows.table) for vertex in table.vertices]
-        return rows.rejecting(np.all(lacking, axis=0), "this row has no vertex's id", self._collector.bad)
+                rows = rows.rejecting(has_no_id & np.any(is_filled, axis=0), cause, self._collector.bad)
+        has_no_id_at_all = np.all([lacks_id(vertex, rows.table) for vertex in table.vertices], axis=0)
+        return rows.rejecting(has_no_id_at_all, "this row has no vertex's id", self._collector.bad)
 
     def _add(self, element: Element, side: str, keys: dict[str, Column], rows: Rows) -> None:
-        table, label = rows.table, element.label
-        labels = pa.repeat(label, len(rows)) if isinstance(label, str) else trimmed(cell_text(_computed(label, table)))
-        columns = keys | {"label": labels}
+        """The file's columns go in. The keys, `label`, the attributes, the time and a vertex's `GROUP` come out."""
+        table = rows.table
+        columns = dict(keys)
+        if isinstance(element.label, str):
+            columns["label"] = pa.repeat(element.label, len(rows))
+        else:
+            columns["label"] = trimmed(cell_text(computed(element.label, table)))
         for name, value in element.attributes.items():
-            columns[name] = self._spellings.keeping(side, name, table, partial(_computed, value, table))
-        columns |= {name: table[name] for name in WHEN_COLUMNS if name in table.column_names}
-        if side == VERTICES:
+            columns[name] = self._spellings.keeping(side, name, table, partial(computed, value, table))
+        columns |= {name: table[name] for name in TIME_COLUMNS if name in table.column_names}
+        if isinstance(element, MappedVertex):
             columns[GROUP] = pa.repeat(self.merger.group_of(element), len(rows))
         lacks_key = np.any([is_null(key) for key in keys.values()], axis=0)
         made = rows.having(pa.table(columns)).where(~lacks_key).table
         self._collector.add(side, Stage.MAPPED, thinned(made), rows.file)
-
-    def _map(self, table: TableMapping, when: When, rows: Rows) -> None:
-        for value, name in zip(table.time, when.period or (when.column,), strict=False):
-            if name not in rows.table.column_names:
-                rows = rows.having(rows.table.append_column(name, _computed(value, rows.table)))
-        rows, ids = self._collector.timed(self._usable(table, rows), when), {}
-        for vertex in table.vertices:
-            ids[vertex.name] = self._spellings.keeping(VERTICES, "id", rows.table, partial(_ids, vertex, rows.table))
-            self._add(vertex, VERTICES, {"id": ids[vertex.name]}, rows)
-        for edge in table.edges:
-            self._add(edge, EDGES, {"src": ids[edge.ends[0]], "dst": ids[edge.ends[1]]}, rows)
-
-    def read(self, source: SourceFile) -> int:
-        """Gives the number of rows."""
-        tables, count = self.tables_for(source), 0
-        wanted = self.columns_for(source)
-        whens: list[When] = []
-        present: list[str] = []
-        for rows in batches_of(source, wanted, self._collector):
-            present, count = rows.table.column_names, count + len(rows)
-            for table in tables[len(whens) :]:
-                ids = [vertex.id for vertex in table.vertices if vertex.id]
-                if not any(_pieces(id_, present) for id_ in ids):
-                    raise self._no_column(ids[0], source, present)
-                whens.append(self._when(table, source, present))
-            for table, when in zip(tables, whens, strict=True):
-                self._map(table, when, rows)
-        self._unused.update(set(present) - {find_column([name], present) for name in wanted})
-        for value in (v for table in tables for e in (*table.vertices, *table.edges) for v in e.values if present):
-            if _pieces(value, present):
-                self._found.add(value)
-            else:
-                self._lacking[value].append(source.file.shown)
-        return count
-
-    def finish(self) -> None:
-        """Files may lack a column. But one that none has, and that is nearly another's name, is a slip."""
-        slips = []
-        warnings: dict[tuple[str, ...], dict[str, None]] = {}
-        for value, files in self._lacking.items():
-            near = [
-                name for wanted in value.columns for name in difflib.get_close_matches(wanted, self._unused, 1, 0.75)
-            ]
-            if value not in self._found and near:
-                slips.append(
-                    Problem(f"no file has the column {value.choices[0]!r}; did you mean {near[0]!r}?", value.at)
-                )
-            warnings.setdefault(tuple(files), {})[repr(value.choices[0])] = None
-        if slips:
-            raise InputError(*slips)
-        for lackers, names in warnings.items():
-            logger.warning("%s: no column %s, so those values are absent", listed(lackers, 1), listed(list(names)))
-        for table in self._mapping.tables:
-            if table.files and not any(v.id in self._found for v in table.vertices):
-                logger.warning("no file matches the mapping's %r", table.files.choices[0])

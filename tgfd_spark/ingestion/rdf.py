@@ -26,7 +26,7 @@ _NO_TRIPLE_TERMS = "statements about triples, in << >>, cannot be read"
 _MAX_TRIPLE_TERMS = 1000
 
 
-def _shallow(text: str, source: SourceFile) -> str:
+def _refusing_deep_nesting(text: str, source: SourceFile) -> str:
     """The parser overflows its stack on triples that are nested very deeply."""
     if text.count("<<(") > _MAX_TRIPLE_TERMS:
         raise InputError(f"{source.file.shown}: {_NO_TRIPLE_TERMS}")
@@ -34,7 +34,9 @@ def _shallow(text: str, source: SourceFile) -> str:
 
 
 def _local_name(iri: str) -> str:
-    return re.split("[/#]" if "/" in iri or "#" in iri else ":", iri.rstrip("/#"))[-1] or iri
+    """`Person`, of `http://x.org/Person` or of `urn:x:Person`."""
+    separators = "[/#]" if "/" in iri or "#" in iri else ":"
+    return re.split(separators, iri.rstrip("/#"))[-1] or iri
 
 
 def _cause(error: SyntaxError) -> str:
@@ -44,7 +46,7 @@ def _cause(error: SyntaxError) -> str:
 def _ntriples(source: SourceFile, collector: Collector) -> Iterator[Any]:
     for first, text in source.file.passages(collector.settings.reading):
         try:
-            yield from list(parse(_shallow(text, source), RdfFormat.N_TRIPLES))
+            yield from list(parse(_refusing_deep_nesting(text, source), RdfFormat.N_TRIPLES))
         except SyntaxError:
             # After an error the parser may swallow good lines, so each is read alone.
             for number, line in enumerate(text.split("\n"), first):
@@ -55,7 +57,8 @@ def _ntriples(source: SourceFile, collector: Collector) -> Iterator[Any]:
 
 
 def _turtle(source: SourceFile, collector: Collector) -> Iterator[Any]:
-    stream: Any = Utf8Stream(_shallow(text, source) for text in source.file.texts(collector.settings.reading))
+    texts = source.file.texts(collector.settings.reading)
+    stream: Any = Utf8Stream(_refusing_deep_nesting(text, source) for text in texts)
     try:
         yield from parse(stream, RdfFormat.TURTLE, base_iri=_BASE)
     except SyntaxError as error:
@@ -68,40 +71,51 @@ def _turtle(source: SourceFile, collector: Collector) -> Iterator[Any]:
 
 
 class RdfReader:
-    def __init__(self, collector: Collector) -> None:
-        self._collector, self._is_authors = collector, collector.settings.authors_names
-        self._names: dict[tuple[str, str], str] = {}
-        self._iris: dict[tuple[str, str], str] = {}
+    """One for all files of a run, since it warns of two IRIs that get one name."""
 
-    def _name(self, what: str, iri: str) -> str:
-        if (what, iri) not in self._names:
-            name = self._names[what, iri] = _local_name(iri).lower() if self._is_authors else _local_name(iri)
-            if (first := self._iris.setdefault((what, name), iri)) != iri and what != "label":
-                logger.warning("<%s> and <%s> are both the %s %r", first, iri, what, name)
-        return self._names[what, iri]
+    def __init__(self, collector: Collector) -> None:
+        self._collector = collector
+        self._uses_authors_names = collector.settings.authors_names
+        self._name_of_iri: dict[tuple[str, str], str] = {}
+        self._first_iri_of_name: dict[tuple[str, str], str] = {}
+
+    def _cased(self, text: str) -> str:
+        return text.lower() if self._uses_authors_names else text
+
+    def _name(self, role: str, iri: str) -> str:
+        """The IRI's name as a "label", an "attribute" or an "edge label"."""
+        if (role, iri) not in self._name_of_iri:
+            name = self._cased(_local_name(iri))
+            self._name_of_iri[role, iri] = name
+            first_iri = self._first_iri_of_name.setdefault((role, name), iri)
+            if first_iri != iri and role != "label":
+                logger.warning("<%s> and <%s> are both the %s %r", first_iri, iri, role, name)
+        return self._name_of_iri[role, iri]
 
     def _id(self, term: Any, source: SourceFile, facts: Facts) -> str:
         if isinstance(term, BlankNode):
             return f"_:{source.names[-1]}:{term.value}"  # its name means nothing outside its file
         if not isinstance(term, NamedNode):
             raise InputError(f"{source.file.shown}: {_NO_TRIPLE_TERMS}")
-        if not self._is_authors:
+        if not self._uses_authors_names:
             return term.value
-        id_ = (
-            term.value.removeprefix(_DBPEDIA) if term.value.startswith(_DBPEDIA) else _local_name(term.value)
-        ).lower()
-        if imdb := _IMDB.fullmatch(term.value):
+        if term.value.startswith(_DBPEDIA):
+            return term.value.removeprefix(_DBPEDIA).lower()
+        id_ = _local_name(term.value).lower()
+        if imdb := _IMDB.fullmatch(term.value):  # there the IRI holds the label
             facts.vertex(id_, imdb[1].lower())
         return id_
 
     def read(self, source: SourceFile, facts: Facts) -> int:
         """Gives the number of triples."""
         count = 0
-        for triple in (_turtle if source.format == "turtle" else _ntriples)(source, self._collector):
-            id_, predicate, object_ = self._id(triple.subject, source, facts), triple.predicate.value, triple.object
+        read_triples = _turtle if source.format == "turtle" else _ntriples
+        for triple in read_triples(source, self._collector):
+            id_ = self._id(triple.subject, source, facts)
+            predicate = triple.predicate.value
+            object_ = triple.object
             if isinstance(object_, Literal):
-                value = object_.value.lower() if self._is_authors else object_.value
-                facts.value(id_, self._name("attribute", predicate), value)
+                facts.value(id_, self._name("attribute", predicate), self._cased(object_.value))
             elif predicate == _TYPE and isinstance(object_, NamedNode):
                 facts.vertex(id_, self._name("label", object_.value))
             else:

@@ -1,14 +1,13 @@
-"""The times at which periods are sampled."""
+"""`--every`: the times at which periods are sampled, and the spans into which events are grouped.
+
+A tick is an integer time itself, or else microseconds since 1970.
+"""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
-
-import numpy as np
-from numpy.typing import NDArray
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.graph.survey import MAX_SNAPSHOTS
@@ -16,49 +15,62 @@ from tgfd_spark.instants import MICROS_PER_DAY, months_before
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN
 
 _ADVERBS = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month", "yearly": "year"}
-_A_MONDAY = 4 * MICROS_PER_DAY
-ROWS_AT_ONCE = 200_000
+_SPAN = re.compile(r"(?P<count>[1-9][0-9]{0,8})? ?(?P<unit>[a-z]*?)s?")
+_A_MONDAY = 4 * MICROS_PER_DAY  # 5 January 1970
 
 
 @dataclass(frozen=True)
 class Every:
-    """A frequency. Without a unit, it is for integers."""
+    """A frequency, such as 6 hours. Without a unit, it is for integers."""
 
     count: int
     unit: str | None
 
     @classmethod
     def parse(cls, text: str) -> Every:
-        found = re.fullmatch(r"([1-9][0-9]{0,8})? ?([a-z]*?)s?", _ADVERBS.get(text, text).strip().lower())
-        if not found or not any(found.groups()) or (found[2] and f"{found[2]}s" not in {*SECONDS_IN, *MONTHS_IN}):
-            raise InputError(f"--every takes a number, or a span such as day, '6 hours' or month, not {text!r}")
-        return cls(int(found[1] or 1), f"{found[2]}s" if found[2] else None)
+        found = _SPAN.fullmatch(_ADVERBS.get(text, text).strip().lower())
+        if found and found["count"] and not found["unit"]:
+            return cls(int(found["count"]), None)
+        if found and f"{found['unit']}s" in {*SECONDS_IN, *MONTHS_IN}:
+            return cls(int(found["count"] or 1), f"{found['unit']}s")
+        raise InputError(f"--every takes a number, or a span such as day, '6 hours' or month, not {text!r}")
 
     @property
     def _months(self) -> int:
+        """The length of a span in calendar months; 0 if it has a fixed length."""
         return self.count * MONTHS_IN.get(self.unit or "", 0)
 
     @property
     def _ticks(self) -> int:
-        return self.count * (SECONDS_IN[self.unit] * 1_000_000 if self.unit else 1)
+        """The length of a span that has a fixed one."""
+        if self.unit is None:
+            return self.count
+        return self.count * SECONDS_IN[self.unit] * 1_000_000
 
     @property
     def is_whole_days(self) -> bool:
-        return bool(self.unit) and (bool(self._months) or self._ticks % MICROS_PER_DAY == 0)
+        if self.unit is None:
+            return False
+        return self._months > 0 or self._ticks % MICROS_PER_DAY == 0
 
     def require_for(self, kind: str) -> None:
-        if (kind == "integer") != (self.unit is None):
-            needed = "a plain number, since the times are integers" if self.unit else "a unit, such as '7 days'"
-            raise InputError(f"--every needs {needed}")
+        """Refuses a frequency that does not suit this kind of time."""
+        if kind == "integer" and self.unit is not None:
+            raise InputError("--every needs a plain number, since the times are integers")
+        if kind != "integer" and self.unit is None:
+            raise InputError("--every needs a unit, such as '7 days'")
 
     def floor(self, tick: int) -> int:
         """The start of the span that holds `tick`. Spans start at midnight, on a Monday, or on a month's first."""
         if not self._months:
-            return tick - (tick - _A_MONDAY * (self.unit == "weeks")) % self._ticks
-        day = date(1970, 1, 1) + timedelta(days=tick // MICROS_PER_DAY)
-        first = (tick // MICROS_PER_DAY - day.day + 1) * MICROS_PER_DAY
-        start = months_before(first, (day.year * 12 + day.month - 1) % self._months)
-        return first if start is None else start
+            origin = _A_MONDAY if self.unit == "weeks" else 0
+            return tick - (tick - origin) % self._ticks
+        days = tick // MICROS_PER_DAY
+        day = date(1970, 1, 1) + timedelta(days=days)
+        first_of_month = (days - day.day + 1) * MICROS_PER_DAY
+        months_into_span = (day.year * 12 + day.month - 1) % self._months
+        start = months_before(first_of_month, months_into_span)
+        return first_of_month if start is None else start
 
     def after(self, tick: int, steps: int) -> int:
         if not self._months:
@@ -71,22 +83,17 @@ class Every:
     def grid(self, first: int, last: int, since: int | None, until: int | None) -> list[int]:
         """From `since` to `until`; by default, far enough to show the changes from `first` to `last`."""
         origin = self.floor(first) if since is None else since
+        # A sample before the first change would be empty.
+        first_step = 1 if since is None and origin < first else 0
         ticks: list[int] = []
-        for steps in range(int(since is None and origin < first), MAX_SNAPSHOTS + 2):
+        for steps in range(first_step, MAX_SNAPSHOTS + 2):
             tick = self.after(origin, steps)
-            if (ticks and ticks[-1] >= last) if until is None else tick > until:
+            if until is not None and tick > until:
+                return ticks
+            if until is None and ticks and ticks[-1] >= last:
                 return ticks
             ticks.append(tick)
         raise InputError(
             f"the periods would make more than {MAX_SNAPSHOTS:,} snapshots; "
             "sample them less often with --every, or over less time with --since and --until"
         )
-
-
-def expanded(first: NDArray[np.int64], end: NDArray[np.int64]) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int64]]]:
-    """Each row with each position from its `first` to before its `end`, a bounded number at a time."""
-    ends = np.cumsum(np.maximum(end - first, 0))
-    for start in range(0, int(ends[-1]) if len(ends) else 0, ROWS_AT_ONCE):
-        numbers = np.arange(start, min(start + ROWS_AT_ONCE, ends[-1]))
-        rows = np.searchsorted(ends, numbers, "right")
-        yield rows, end[rows] - (ends[rows] - numbers)

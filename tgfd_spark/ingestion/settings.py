@@ -9,11 +9,14 @@ from tgfd_spark.formats.options import ReadOptions
 from tgfd_spark.graph.tables import ColumnNames
 from tgfd_spark.ingestion.sampling import Every
 
-_OWN_ROLES = {"valid_from": ["valid_from"], "valid_to": ["valid_to"], "op": ["op", "_change_type"]}
+_HISTORY_ROLES = {"valid_from": ["valid_from"], "valid_to": ["valid_to"], "op": ["op", "_change_type"]}
+"""The roles that a column has only in a source and not in a graph, each with its usual names."""
 
 
 @dataclass(frozen=True)
 class Settings:
+    """The fields are the options of `tgfd ingest`. `columns` maps a role to the user's name for its column."""
+
     reading: ReadOptions = field(default_factory=ReadOptions)
     columns: Mapping[str, str] = field(default_factory=dict)
     at: str | None = None
@@ -25,12 +28,13 @@ class Settings:
     authors_names: bool = False
 
     def __post_init__(self) -> None:
-        _ = self.names  # refuses an unknown role
+        self.graph_column_names()  # refuses an unknown role
 
-    @property
-    def names(self) -> ColumnNames:
-        return ColumnNames({role: name for role, name in self.columns.items() if role not in _OWN_ROLES})
+    def graph_column_names(self) -> ColumnNames:
+        return ColumnNames({role: name for role, name in self.columns.items() if role not in _HISTORY_ROLES})
 
     def candidates(self, role: str) -> list[str]:
-        """The names that may fill a role. An empty one says that no column does."""
-        return list(filter(None, [self.columns[role]])) if role in self.columns else _OWN_ROLES.get(role, [role])
+        """The names that may fill a role. The user says that no column does by giving an empty name."""
+        if role not in self.columns:
+            return _HISTORY_ROLES.get(role, [role])
+        return [self.columns[role]] if self.columns[role] else []

@@ -1,14 +1,15 @@
-"""Rows on disk, sorted by a key into Parquet files. This is what keeps a large input out of memory."""
+"""Spills rows to Parquet files, sorted by a key such as their time. This is what keeps a large input out of memory."""
 
 from __future__ import annotations
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,8 +27,9 @@ BUFFER_BYTES = 96 << 20
 BUCKET_BYTES = 32 << 20
 OPEN_FILES = 100
 _MAX_PIECES = 5000
+_BYTES_OF_AN_EMPTY_CELL = 4
 # A column of ids should give up its dictionary early.
-_WRITING = {"dictionary_pagesize_limit": 1 << 17}
+_DICTIONARY_BYTES = 1 << 17
 
 
 @dataclass
@@ -41,16 +43,22 @@ class Part:
     """Of each column; None for one that holds no value."""
 
 
+Snapshots = dict[int, list[Part]]
+"""The files of each snapshot of the vertices, or of the edges, by its tick."""
+
+
 class Scratch:
-    """A folder for shelves, and the thread that writes them while the next rows are read."""
+    """A folder for spilled rows, and the thread that writes them while the next rows are read."""
 
     def __init__(self, storage: ArrowStorage, folder: str, stack: ExitStack) -> None:
-        self.storage, self.folder, self._numbers = storage, folder, itertools.count()
+        self.storage = storage
+        self.folder = folder
         self.open_files = stack.enter_context(ExitStack())
         self.writing = stack.enter_context(ThreadPoolExecutor(1))
+        self._file_numbers = itertools.count()
 
     def new_path(self) -> str:
-        return join(self.folder, f"{next(self._numbers)}.parquet")
+        return join(self.folder, f"{next(self._file_numbers)}.parquet")
 
     def read(self, parts: Iterable[Part]) -> Iterator[pa.Table]:
         for part in parts:
@@ -61,123 +69,179 @@ class Scratch:
         for part in parts:
             self.storage.delete(part.path)
 
-    def buckets(self, parts: Sequence[Part], key: str, stays_in_arrow: bool = False) -> Iterator[pa.Table]:
-        """The rows in pieces that fit in memory. Those with one value of `key` are in one piece."""
-        size = BUCKET_BYTES * (4 if stays_in_arrow else 1)  # rows take far more room as Python objects
-        count = -(-sum(part.size for part in parts) // size)
+    def _read_whole(self, parts: Sequence[Part]) -> pa.Table:
+        return typed(widened(stacked(self.read(parts))))
+
+    def buckets(self, parts: Sequence[Part], key: str, *, stays_in_arrow: bool = False) -> Iterator[pa.Table]:
+        """Hash-partitions the rows by the column `key`, into tables that fit in memory. These may have mixed columns.
+
+        Rows take far more room as Python objects, so a caller whose rows stay in Arrow gets larger tables.
+        """
+        if not parts:
+            return
+        bucket_bytes = 4 * BUCKET_BYTES if stays_in_arrow else BUCKET_BYTES
+        count = math.ceil(sum(part.size for part in parts) / bucket_bytes)
         if count <= 1:
-            yield from [typed(widened(stacked(self.read(parts))))] if parts else []
+            yield self._read_whole(parts)
             return
         from pandas.util import hash_array  # type: ignore[import-untyped]
 
-        shelf = Shelf(self)
+        spill = Spill(self)
         for table in self.read(parts):
-            hashes = hash_array(canonical_text(table[key]).to_numpy(), categorize=False)
-            shelf.add_each(range(count), (hashes % count).astype(np.int64), table)
-        for bucket in shelf.parts().values():
-            yield typed(widened(stacked(self.read(bucket))))
+            keys = canonical_text(table[key]).to_numpy(zero_copy_only=False)
+            hashes = hash_array(keys, categorize=False)
+            spill.add_each(range(count), (hashes % count).astype(np.int64), table)
+        for bucket in spill.parts().values():
+            yield self._read_whole(bucket)
             self.discard(bucket)
 
 
-class Shelf:
+class _Batch(NamedTuple):
+    key_numbers: NDArray[np.int32]
+    """For each row, the number of its key."""
+    table: pa.Table
+
+
+@dataclass
+class _Buffer:
+    batches: list[_Batch] = field(default_factory=list)
+    size: int = 0
+    rows: int = 0
+    names: set[str] = field(default_factory=set)
+
+    def add(self, batch: _Batch) -> None:
+        self.batches.append(batch)
+        self.size += batch.table.nbytes
+        self.rows += len(batch.table)
+        self.names.update(batch.table.column_names)
+
+    @property
+    def is_full(self) -> bool:
+        # A column takes room in the rows that lack it, too.
+        return max(self.size, _BYTES_OF_AN_EMPTY_CELL * self.rows * len(self.names)) > BUFFER_BYTES
+
+
+def _pieces_by_key(batches: list[_Batch], key_count: int) -> dict[int, list[pa.Table]]:
+    """For each key's number, its rows in tables of one schema. Empties `batches`, to free their memory."""
+    rest = stacked(batch.table for batch in batches)
+    runs = [batch.key_numbers for batch in batches]
+    batches.clear()
+    # Sorting one batch at a time stays in the processor's cache, but makes a piece for each key and batch.
+    if key_count * len(runs) > _MAX_PIECES:
+        runs = [np.concatenate(runs)]
+    pieces = defaultdict(list)
+    for numbers in runs:
+        table = rest.slice(0, len(numbers))
+        rest = rest.slice(len(numbers))
+        is_sorted = (numbers[:-1] <= numbers[1:]).all()
+        if not is_sorted:
+            narrow_numbers = numbers.astype(np.min_scalar_type(key_count))  # these sort faster
+            table = table.take(np.argsort(narrow_numbers, kind="stable"))
+        counts = np.bincount(numbers)
+        starts = np.cumsum(counts) - counts
+        for number in np.flatnonzero(counts).tolist():
+            pieces[number].append(table.slice(starts[number], counts[number]))
+    return pieces
+
+
+class _OpenFile:
+    def __init__(self, scratch: Scratch, schema: pa.Schema) -> None:
+        self.schema = schema
+        self.part = Part(scratch.new_path(), types=dict.fromkeys(schema.names))
+        self._file = scratch.storage.create(self.part.path)
+        self._writer = pq.ParquetWriter(self._file, schema, dictionary_pagesize_limit=_DICTIONARY_BYTES)
+
+    def write(self, table: pa.Table) -> None:
+        self._writer.write_table(table)
+        self.part.rows += len(table)
+        self.part.size += table.nbytes
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            if has_values(column):
+                self.part.types[name] = column.type
+
+    def close(self) -> None:
+        with self._file:
+            self._writer.close()
+
+
+class Spill:
+    """Takes rows under keys, and in the end gives each key's files. The rows of a key may change their order."""
+
     def __init__(self, scratch: Scratch) -> None:
         self._scratch = scratch
-        self._parts: dict[Any, list[Part]] = {}
-        self._numbers: dict[Hashable, int] = {}
-        self._held: list[tuple[NDArray[np.int32], pa.Table]] = []
-        self._held_bytes = self._held_rows = 0
-        self._held_names: set[str] = set()
-        self._writers: dict[Hashable, tuple[pq.ParquetWriter, pa.NativeFile]] = {}
-        self._pending: Future[None] | None = None
+        self._key_numbers: dict[Hashable, int] = {}
+        self._buffer = _Buffer()
+        self._pending_write: Future[None] | None = None
+        self._open_files: dict[Hashable, _OpenFile] = {}
+        self._parts: dict[Any, list[Part]] = defaultdict(list)
         scratch.open_files.callback(self._abandon)
 
     @property
     def key_count(self) -> int:
-        return len(self._numbers)
+        return len(self._key_numbers)
 
     def add(self, key: Hashable, table: pa.Table) -> None:
         self.add_each([key], np.zeros(len(table), np.int64), table)
 
     def add_each(self, keys: Sequence[Hashable], indexes: NDArray[np.int64], table: pa.Table) -> None:
-        """Each row goes to the key at its index."""
+        """Row `i` goes to the key `keys[indexes[i]]`."""
         if not len(table):
             return
-        numbers = np.array([self._numbers.setdefault(key, len(self._numbers)) for key in keys], np.int32)
-        self._held.append((numbers[indexes], table))
-        self._held_names.update(table.column_names)
-        self._held_bytes, self._held_rows = self._held_bytes + table.nbytes, self._held_rows + len(table)
-        # A column takes room in the rows that lack it, too.
-        if max(self._held_bytes, 4 * self._held_rows * len(self._held_names)) > BUFFER_BYTES:
-            self._flush()
+        numbers = [self._key_numbers.setdefault(key, self.key_count) for key in keys]
+        self._buffer.add(_Batch(np.array(numbers, np.int32)[indexes], table))
+        if self._buffer.is_full:
+            self._start_writing()
 
-    def _flush(self) -> None:
-        if self._pending is not None:
-            self._pending.result()
-        self._pending = (
-            self._scratch.writing.submit(self._write, self._held, list(self._numbers)) if self._held else None
-        )
-        self._held, self._held_bytes, self._held_rows, self._held_names = [], 0, 0, set()
+    def _finish_writing(self) -> None:
+        if self._pending_write is not None:
+            self._pending_write.result()
+            self._pending_write = None
 
-    def _write(self, held: list[tuple[NDArray[np.int32], pa.Table]], keys: list[Hashable]) -> None:
-        whole = stacked(table for _, table in held)
-        # Sorting one batch at a time stays in the processor's cache, but makes a piece for each key and batch.
-        batches = [numbers for numbers, _ in held]
-        batches = batches if len(keys) * len(batches) <= _MAX_PIECES else [np.concatenate(batches)]
-        held.clear()
-        pieces: dict[int, list[pa.Table]] = defaultdict(list)
-        for numbers in batches:
-            table, whole = whole.slice(0, len(numbers)), whole.slice(len(numbers))
-            if (numbers[1:] < numbers[:-1]).any():
-                table = table.take(np.argsort(numbers.astype(np.min_scalar_type(len(keys))), kind="stable"))
-            counts = np.bincount(numbers)
-            starts = np.cumsum(counts) - counts
-            for number in np.flatnonzero(counts).tolist():
-                pieces[number].append(table.slice(starts[number], counts[number]))
-        for number, tables in pieces.items():
-            for table in split_by_type(widened(pa.concat_tables(tables))):
+    def _start_writing(self) -> None:
+        self._finish_writing()
+        if self._buffer.batches:
+            keys = list(self._key_numbers)
+            self._pending_write = self._scratch.writing.submit(self._write, self._buffer.batches, keys)
+            self._buffer = _Buffer()
+
+    def _write(self, batches: list[_Batch], keys: list[Hashable]) -> None:
+        for number, pieces in _pieces_by_key(batches, len(keys)).items():
+            for table in split_by_type(widened(pa.concat_tables(pieces))):
                 self._append(keys[number], table)
 
     def _append(self, key: Hashable, table: pa.Table) -> None:
-        schema = self._writers[key][0].schema if key in self._writers else None
-        table = typed(table, schema)
-        if schema is None or schema != table.schema:
-            if schema is not None or len(self._writers) == OPEN_FILES:
-                self._close(key if schema is not None else next(reversed(self._writers)))
-            self._parts.setdefault(key, []).append(Part(self._scratch.new_path()))
-            file = self._scratch.storage.create(self._parts[key][-1].path)
-            self._writers[key] = pq.ParquetWriter(file, table.schema, **_WRITING), file
-        self._writers[key][0].write_table(table)
-        self._parts[key][-1].rows += len(table)
-        self._parts[key][-1].size += table.nbytes
-        for name, column in zip(table.column_names, table.columns, strict=True):
-            self._parts[key][-1].types.setdefault(name, None)
-            if has_values(column):
-                self._parts[key][-1].types[name] = column.type
-
-    def _close(self, key: Hashable) -> None:
-        writer, file = self._writers.pop(key)
-        with file:
-            writer.close()
+        """To the key's open file, or to a new one if the columns differ."""
+        file = self._open_files.get(key)
+        table = typed(table, like=file.schema if file else None)
+        if file and file.schema != table.schema:
+            self._open_files.pop(key).close()
+        if key not in self._open_files:
+            if len(self._open_files) == OPEN_FILES:
+                _, newest = self._open_files.popitem()
+                newest.close()
+            self._open_files[key] = _OpenFile(self._scratch, table.schema)
+            self._parts[key].append(self._open_files[key].part)
+        self._open_files[key].write(table)
 
     def _abandon(self) -> None:
-        for key in list(self._writers):
+        for key in list(self._open_files):
             with suppress(OSError):
-                self._close(key)
+                self._open_files.pop(key).close()
 
     def parts(self, rekey: Callable[[Any], Any] = lambda key: key) -> dict[Any, list[Part]]:
         """Ends the writing, and gives each key's files. `rekey` may merge keys."""
-        self._flush()
-        self._flush()  # waits for the first
-        for key in list(self._writers):
-            self._close(key)
+        self._start_writing()
+        self._finish_writing()
+        for key in list(self._open_files):
+            self._open_files.pop(key).close()
         merged: dict[Any, list[Part]] = {}
         for key, parts in self._parts.items():
             merged.setdefault(rekey(key), []).extend(parts)
         return merged
 
 
-def shelved(scratch: Scratch, tables: Iterable[pa.Table]) -> list[Part]:
-    shelf = Shelf(scratch)
+def spilled(scratch: Scratch, tables: Iterable[pa.Table]) -> list[Part]:
+    spill = Spill(scratch)
     for table in tables:
-        shelf.add(None, table)
-    return shelf.parts().get(None, [])
+        spill.add(None, table)
+    return spill.parts().get(None, [])

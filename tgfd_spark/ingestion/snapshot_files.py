@@ -2,26 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from tgfd_spark.ingestion.cell_text import cell_text
+from tgfd_spark.ingestion.column_types import ColumnTypes
 from tgfd_spark.ingestion.conversions import exactly_as, widest
-from tgfd_spark.ingestion.shelf import Part, Scratch, shelved
+from tgfd_spark.ingestion.shelf import Part, Scratch, Snapshots, spilled
+from tgfd_spark.ingestion.sides import EDGES, SIDES, VERTICES
 
 
-def with_text_columns(scratch: Scratch, parts: list[Part], names: Collection[str]) -> list[Part]:
-    """The same rows, in which the columns `names` are text."""
+def _with_text_columns(tables: Iterator[pa.Table], names: Collection[str]) -> Iterator[pa.Table]:
+    for table in tables:
+        for name in names:
+            table = table.set_column(table.column_names.index(name), name, cell_text(table[name]))
+        yield table
 
-    def converted() -> Iterator[pa.Table]:
-        for table in scratch.read(parts):
-            for name in names:
-                table = table.set_column(table.column_names.index(name), name, cell_text(table[name]))
-            yield table
 
-    return shelved(scratch, converted()) if names else parts
+def with_ids_that_meet(
+    scratch: Scratch, graph: Mapping[str, Snapshots], types: Mapping[str, ColumnTypes]
+) -> dict[str, Snapshots]:
+    """Where the files disagree on the type of the ids, rewrites them as text."""
+    key_types = [*types[VERTICES].key_types(), *types[EDGES].key_types()]
+    rewritten = {side: dict(graph[side]) for side in SIDES}
+    for side in SIDES:
+        names = types[side].keys_to_write_as_text(key_types)
+        if names:
+            for tick, parts in graph[side].items():
+                rewritten[side][tick] = spilled(scratch, _with_text_columns(scratch.read(parts), names))
+    return rewritten
 
 
 def _types_by_name(parts: Sequence[Part]) -> dict[str, list[pa.DataType]]:

@@ -14,25 +14,32 @@ from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.formats.files import COMPRESSED_ENDINGS, InputFile
 from tgfd_spark.graph.parquet_table import is_data_file, partition_of
-from tgfd_spark.ingestion.path_hints import side_in, time_in
-from tgfd_spark.ingestion.sides import VERTICES
+from tgfd_spark.ingestion.path_hints import time_in
+from tgfd_spark.ingestion.sides import SIDES, VERTICES, side_in
 
 logger = logging.getLogger("tgfd_spark")
 
-_ENDINGS = {
-    "csv": (".csv", ".tsv", ".tab", ".psv"),
-    "json": (".json", ".jsonl", ".ndjson"),
-    "parquet": (".parquet", ".pq"),
-    "excel": (".xlsx", ".xlsm"),
-    "ntriples": (".nt",),
-    "turtle": (".ttl",),
-    "dot": (".dot", ".gv"),
-    "gmark": (),
+TABLE_FORMATS = ("csv", "json", "parquet", "excel")
+RDF_FORMATS = ("ntriples", "turtle")
+
+_FORMATS = (*TABLE_FORMATS, *RDF_FORMATS, "dot", "gmark")
+_FORMAT_OF_ENDING = {
+    **dict.fromkeys((".csv", ".tsv", ".tab", ".psv"), "csv"),
+    **dict.fromkeys((".json", ".jsonl", ".ndjson"), "json"),
+    **dict.fromkeys((".parquet", ".pq"), "parquet"),
+    **dict.fromkeys((".xlsx", ".xlsm"), "excel"),
+    ".nt": "ntriples",
+    ".ttl": "turtle",
+    **dict.fromkeys((".dot", ".gv"), "dot"),
 }
-_FORMAT_OF = {ending: format_ for format_, endings in _ENDINGS.items() for ending in endings}
 _TEXT_ENDINGS = (".txt", ".dat")
-_UNREAD = {".xls": ".xlsx", ".xlsb": ".xlsx", ".ods": ".xlsx", ".tar": ".zip", ".tgz": ".zip", ".7z": ".zip"}
+_SAVE_INSTEAD_AS = {".xls": ".xlsx", ".xlsb": ".xlsx", ".ods": ".xlsx", ".tar": ".zip", ".tgz": ".zip", ".7z": ".zip"}
 _NO_DATA = re.compile(r"(readme|licen[cs]e|notice)\b.*|.*\.(md|ya?ml)", re.I)
+_EXCEL_LOCK_PREFIX = "~$"
+_DEFAULT_SHEET_NAME = re.compile(r"(sheet|table) ?\d+", re.I)
+_JSON_OPENING = re.compile(r'\[\s*[{\]]|\{\s*"')
+_GMARK_OPENING = re.compile(r"[^\s_,;]+_\S* +[^\s,;]+ +[^\s_,;]+_\S*[ \t]*(\r|\n|$)")
+_TIME_OR_SIDE = re.compile(r"[-\d_.T:]+|\w+=.*|vertices|edges|nodes")
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,7 @@ class SourceFile:
     names: tuple[str, ...]
     """The folders that may say something about it, then its own name without endings."""
     partition: tuple[tuple[str, str | None], ...] = ()
+    """The name and the value of each folder such as `label=person`."""
 
     @property
     def side(self) -> str | None:
@@ -53,22 +61,23 @@ class SourceFile:
 
 
 def _split_ending(name: str) -> tuple[str, str]:
+    """`people.CSV.gz` gives `people` and `.csv`."""
     stem, ending = posixpath.splitext(name)
     if ending.lower() in (*COMPRESSED_ENDINGS, ".zip"):
         return _split_ending(stem)
     return (stem, ending.lower()) if re.fullmatch(r"\.[A-Za-z7]\w*", ending) else (name, "")
 
 
-def _sniffed(file: InputFile) -> str:
+def _format_by_content(file: InputFile) -> str:
     if file.head().startswith(b"PAR1"):
         return "parquet"
     opening = file.opening()
-    if re.match(r'\[\s*[{\]]|\{\s*"', opening):
+    if _JSON_OPENING.match(opening):
         return "json"
-    return "gmark" if re.match(r"[^\s_,;]+_\S* +[^\s,;]+ +[^\s_,;]+_\S*[ \t]*(\r|\n|$)", opening) else "csv"
+    return "gmark" if _GMARK_OPENING.match(opening) else "csv"
 
 
-def _members(file: InputFile) -> list[str]:
+def _zip_members(file: InputFile) -> list[str]:
     try:
         with file.seekable() as stream, zipfile.ZipFile(stream) as archive:
             return sorted(name for name in archive.namelist() if not name.endswith("/") and is_data_file(name))
@@ -76,91 +85,116 @@ def _members(file: InputFile) -> list[str]:
         raise InputError(f"{file.shown}: the file is cut short, or is no zip file") from None
 
 
-def _expand(file: InputFile, names: Sequence[str], forced: str | None, is_named: bool) -> Iterator[SourceFile]:
-    """`is_named` tells a file that the user named from one that merely lies in a folder."""
-    *folders, name = names
-    stem, ending = _split_ending(name)
-    if not is_named and (name.startswith("~$") or (ending not in _FORMAT_OF and _NO_DATA.fullmatch(name))):
-        return  # Excel's lock files start with ~$
-    if name.lower().endswith(".zip") and file.member is None:
-        for member in _members(file):
-            inner = replace(file, member=member, shown=join(file.shown, member))
-            yield from _expand(inner, [*folders, stem, *member.split("/")], forced, is_named=False)
-        return
-    format_ = forced or _FORMAT_OF.get(ending)
-    if format_ is None and ending in _UNREAD:
-        raise InputError(f"{file.shown}: {ending} files cannot be read; save it as {_UNREAD[ending]}")
-    if format_ is None and not (is_named or ending in ("", *_TEXT_ENDINGS)):
-        logger.warning("%s is of no known format, and is passed over; --format would read it", file.shown)
-        return
-    source = SourceFile(file, format_ or _sniffed(file), (*folders, stem), partition_of("/".join(names)))
-    if source.format != "excel":
-        yield source
-        return
+def _sheets_of(workbook: SourceFile) -> Iterator[SourceFile]:
     from tgfd_spark.formats.workbooks import sheet_names
 
-    for sheet in sheet_names(file):
-        inner = replace(file, sheet=sheet, shown=f"{file.shown}, sheet {sheet!r}")
-        is_default = re.fullmatch(r"(sheet|table) ?\d+", sheet, re.I)
-        yield replace(source, file=inner, names=source.names if is_default else (*source.names, sheet))
+    for sheet in sheet_names(workbook.file):
+        file = replace(workbook.file, sheet=sheet, shown=f"{workbook.file.shown}, sheet {sheet!r}")
+        names = workbook.names if _DEFAULT_SHEET_NAME.fullmatch(sheet) else (*workbook.names, sheet)
+        yield replace(workbook, file=file, names=names)
+
+
+def _sources_in_file(
+    file: InputFile, names: Sequence[str], given_format: str | None, *, was_named: bool
+) -> Iterator[SourceFile]:
+    """The file itself, or its members or sheets. One that was not named by the user may be passed over."""
+    *folders, name = names
+    stem, ending = _split_ending(name)
+    is_note = ending not in _FORMAT_OF_ENDING and _NO_DATA.fullmatch(name)
+    if not was_named and (is_note or name.startswith(_EXCEL_LOCK_PREFIX)):
+        return
+    if name.lower().endswith(".zip") and file.member is None:
+        for member in _zip_members(file):
+            inner = replace(file, member=member, shown=join(file.shown, member))
+            yield from _sources_in_file(inner, [*folders, stem, *member.split("/")], given_format, was_named=False)
+        return
+    format_ = given_format or _FORMAT_OF_ENDING.get(ending)
+    if format_ is None:
+        if ending in _SAVE_INSTEAD_AS:
+            raise InputError(f"{file.shown}: {ending} files cannot be read; save it as {_SAVE_INSTEAD_AS[ending]}")
+        if not was_named and ending not in ("", *_TEXT_ENDINGS):
+            logger.warning("%s is of no known format, and is passed over; --format would read it", file.shown)
+            return
+        format_ = _format_by_content(file)
+    source = SourceFile(file, format_, (*folders, stem), partition_of("/".join(names)))
+    if format_ == "excel":
+        yield from _sheets_of(source)
+    else:
+        yield source
+
+
+def _may_belong_to_a_graph(folder: str) -> bool:
+    return bool(side_in([folder]) or time_in([folder]) or re.search("change|event", folder, re.I))
 
 
 def _without_other_folders(files: list[str], shown: str) -> list[str]:
     """Beside a graph's own `vertices` there may be raw data, results and the like."""
-    tops = {file.partition("/")[0]: "/" in file for file in files}
-    if not any(_split_ending(top)[0].lower() == VERTICES for top in tops):
+    top_names = {file.partition("/")[0] for file in files}
+    if not any(_split_ending(name)[0].lower() == VERTICES for name in top_names):
         return files
-    others = sorted(
-        top
-        for top, is_folder in tops.items()
-        if is_folder and not (side_in([top]) or time_in([top]) or re.search("change|event", top, re.I))
-    )
+    top_folders = {file.partition("/")[0] for file in files if "/" in file}
+    others = sorted(folder for folder in top_folders if not _may_belong_to_a_graph(folder))
     if others:
         logger.warning("%s has its own vertices, so these folders in it are passed over: %s", shown, listed(others))
     return [file for file in files if file.partition("/")[0] not in others]
 
 
-def _files_of(source: str, forced: str | None, out: str) -> Iterator[SourceFile]:
-    storage = ArrowStorage(source)
-    parts = storage.native(source).split("/")
-    try:
-        files = storage.files_under(source)
-    except OSError as error:
-        raise InputError(f"{source}: cannot be read: {error}") from None
-    if files == [""]:
-        yield from _expand(InputFile(storage, source, source), _telling(parts[:-1]) + parts[-1:], forced, True)
-        return
-    if not storage.exists(source):
-        matches = sorted(glob.glob(source, recursive=True)) if storage.is_local else []
-        if not matches:
-            raise InputError(f"{source}: there is no such file or folder")
-        for match in matches:
-            yield from _files_of(match, forced, out)
-        return
-    if any("_delta_log" in file.split("/") for file in files):
-        raise InputError(f"{source}: this holds a Delta table; load it in Python and pass it to TemporalGraph(...)")
-    own = tuple(join(ArrowStorage(out).absolute(out), side, "") for side in ("vertices", "edges"))
-    files = [f for f in files if is_data_file(f) and not storage.absolute(join(source, f)).startswith(own)]
-    for relative in _without_other_folders(files, source):
-        path = join(source, relative)
-        yield from _expand(InputFile(storage, path, path), _telling(parts) + relative.split("/"), forced, False)
-
-
-def _telling(folders: list[str]) -> list[str]:
+def _meaningful_folders(folders: list[str]) -> list[str]:
     """The last folder, and those above it that hold a time or a side and nothing else, such as 2024/01/15/edges."""
     start = len(folders) - 1
-    while start > 0 and re.fullmatch(r"[-\d_.T:]+|\w+=.*|vertices|edges|nodes", folders[start - 1]):
+    while start > 0 and _TIME_OR_SIDE.fullmatch(folders[start - 1]):
         start -= 1
     return folders[start:]
 
 
-def find_sources(sources: Sequence[str], forced: str | None, out: str) -> list[SourceFile]:
-    if forced is not None and forced not in _ENDINGS:
-        raise InputError(f"format is one of {listed(list(_ENDINGS))}, not {forced!r}")
+def _sources_in_folder(
+    storage: ArrowStorage, folder: str, files: list[str], given_format: str | None, out: str
+) -> Iterator[SourceFile]:
+    if any("_delta_log" in file.split("/") for file in files):
+        raise InputError(f"{folder}: this holds a Delta table; load it in Python and pass it to TemporalGraph(...)")
+    # The graph that is written may lie inside the folder.
+    output_folders = tuple(join(ArrowStorage(out).absolute(out), side, "") for side in SIDES)
+    files = [file for file in files if is_data_file(file)]
+    files = [file for file in files if not storage.absolute(join(folder, file)).startswith(output_folders)]
+    folder_names = _meaningful_folders(storage.native(folder).split("/"))
+    for relative in _without_other_folders(files, folder):
+        path = join(folder, relative)
+        names = [*folder_names, *relative.split("/")]
+        yield from _sources_in_file(InputFile(storage, path, path), names, given_format, was_named=False)
+
+
+def _sources_at(path: str, given_format: str | None, out: str) -> Iterator[SourceFile]:
+    """`path` is a file, a folder, or a pattern such as `exports/*.csv`."""
+    storage = ArrowStorage(path)
+    try:
+        files = storage.files_under(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error}") from None
+    is_one_file = files == [""]
+    if is_one_file:
+        *folders, name = storage.native(path).split("/")
+        names = [*_meaningful_folders(folders), name]
+        yield from _sources_in_file(InputFile(storage, path, path), names, given_format, was_named=True)
+    elif storage.exists(path):
+        yield from _sources_in_folder(storage, path, files, given_format, out)
+    else:
+        matches = sorted(glob.glob(path, recursive=True)) if storage.is_local else []
+        if not matches:
+            raise InputError(f"{path}: there is no such file or folder")
+        for match in matches:
+            yield from _sources_at(match, given_format, out)
+
+
+def find_sources(paths: Sequence[str], given_format: str | None, out: str) -> list[SourceFile]:
+    """Each file once, and none of the graph `out`. `given_format` overrules the files' endings."""
+    if given_format is not None and given_format not in _FORMATS:
+        raise InputError(f"format is one of {listed(_FORMATS)}, not {given_format!r}")
     found: dict[tuple[str, str | None, str | None], SourceFile] = {}
-    for source in sources:
-        files = list(_files_of(source, forced, out))
-        if not files:
-            raise InputError(f"{source}: there are no data files here")
-        found |= {(s.file.storage.absolute(s.file.path), s.file.member, s.file.sheet): s for s in files}
+    for path in paths:
+        sources = list(_sources_at(path, given_format, out))
+        if not sources:
+            raise InputError(f"{path}: there are no data files here")
+        for source in sources:
+            file = source.file
+            found[file.storage.absolute(file.path), file.member, file.sheet] = source
     return list(found.values())

@@ -12,13 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tgfd_spark.formats.rows import Column
-from tgfd_spark.ingestion.cell_text import canonical_text, cell_text, has_other_spellings
-from tgfd_spark.ingestion.collector import Snapshots
+from tgfd_spark.ingestion.cell_text import Spelling, canonical_text, cell_text, has_other_spellings
 from tgfd_spark.ingestion.mixed_columns import unchunked
-from tgfd_spark.ingestion.shelf import Scratch
-
-Spelling = Callable[[Column], Column]
-"""`canonical_text` or `cell_text`."""
+from tgfd_spark.ingestion.shelf import Scratch, Snapshots
 
 
 class StoredSpellings:
