@@ -2,13 +2,12 @@
 
 import csv
 import gzip
-import re
 from urllib.parse import unquote
 
 import pyarrow.parquet as pq
 
 import tgfd_spark as tgfd
-from tests.helpers import ROOT, write
+from tests.helpers import write
 
 
 def _row(cells):
@@ -37,7 +36,3 @@ def ingested(folder, files, **options):
         write(folder / "in" / name, content)
     tgfd.ingest(folder / "in", folder / "graph", **options)
     return folder / "graph"
-
-
-def documented(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", (ROOT / "docs/ingest.md").read_text(), re.M | re.S)

@@ -6,7 +6,7 @@ import sys
 import time
 
 from tests.helpers import QUICK_JVM, STEADY, spark_environment, write
-from tests.ingested import documented
+from tests.manual import documented
 
 SETTINGS = {
     "spark.jars.packages": "io.delta:delta-spark_4.1_2.13:4.1.0",
@@ -40,7 +40,7 @@ pathlib.Path("answer.json").write_text(json.dumps([result.summary["snapshots"], 
 
 
 def test_the_versions_of_delta_tables_become_snapshots(java, tmp_path):
-    (recipe,) = [block for block in documented("py") if "versionAsOf" in block]
+    recipe = documented("ingest.md", "versionAsOf")
     write(tmp_path / "rules.yaml", STEADY.replace(": 1", ": 1 day").replace("(p:person)", "(p:person)-[:knows]->(p)"))
     script = write(tmp_path / "job.py", TABLES + recipe + ANSWER)
     at_noon = spark_environment(TZ=f"Etc/GMT{time.gmtime().tm_hour - 12:+d}")  # so that midnight cannot intervene

@@ -6,7 +6,8 @@ import pytest
 
 import tgfd_spark as tgfd
 from tests.helpers import SHARED, needs_shared, write
-from tests.ingested import documented, ingested, rows, rows_in, stored
+from tests.ingested import ingested, rows, rows_in, stored
+from tests.manual import documented
 from tgfd_spark.ingestion import shelf
 
 STAFF = "Day,Name,Team,Born\n1,ann,red,1970\n1,bob,red,\n1,bob,,1980\n2,ann,blue,1970\n"
@@ -25,7 +26,7 @@ def mapped(folder, files, mapping=MAPPING, **options):
 
 @needs_shared
 def test_the_documented_mapping_rebuilds_sp500(tmp_path, caplog):
-    mapping = write(tmp_path / "m.yaml", documented("yml")[0])
+    mapping = write(tmp_path / "m.yaml", documented("reference/mapping.md", "bad_rows: keep"))
     counts = tgfd.ingest(SHARED / "data/sp500/raw", tmp_path / "graph", mapping=mapping)
     days = {("t", file.stem[-10:]) for file in (SHARED / "data/sp500/raw").iterdir()}
     for side in ("vertices", "edges"):
@@ -52,7 +53,7 @@ def test_the_documented_tables_complete_each_other(bucket_bytes, tmp_path, monke
     flights = "year,month,day,carrier,flight,tailnum,origin,dest,distance,dep_delay\n"
     flights += "2013,1,1,UA,15,N1,EWR,IAH,1400,2\n2013,1,2,UA,15,NA,IAH,EWR,1400,NA\n"
     files = {"flights.csv": flights, "planes.csv": "tailnum,model,seats\nN1,737,NA\n", "weather.csv": "a,b\n1,2\n"}
-    graph = mapped(tmp_path, files, documented("yml")[1])
+    graph = mapped(tmp_path, files, documented("reference/mapping.md", "files: flights*"))
     each_day = ["flight:UA15,flight,1400,", "plane:N1,plane,,737", "airport:EWR,airport,,", "airport:IAH,airport,,"]
     expected = [f"2013-01-0{day},{row}\n" for day in (1, 2) for row in each_day]
     assert stored(graph) == rows("t,id,label,distance,model\n" + "".join(expected))
@@ -110,6 +111,13 @@ def test_bad_mappings(mapping, message, tmp_path):
     with pytest.raises(tgfd.InputError, match=message):
         mapped(tmp_path, {"staff.csv": STAFF}, mapping)
     assert not (tmp_path / "graph").exists()
+
+
+def test_the_graph_is_not_written_into_a_graph_that_is_read(tmp_path):
+    graph = mapped(tmp_path, {"staff.csv": STAFF})
+    with pytest.raises(tgfd.InputError, match="this is in the graph that is being read"):
+        tgfd.ingest(graph, graph / "vertices/copy")
+    assert not (graph / "vertices/copy").exists()
 
 
 def test_a_row_that_would_lose_values_is_bad(tmp_path):

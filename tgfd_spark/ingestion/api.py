@@ -9,6 +9,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any
 
+from tgfd_spark.engine.overlap import is_inside_tables
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.formats.options import ReadOptions, texts_of
 from tgfd_spark.graph.survey import MAX_SNAPSHOTS
@@ -66,6 +67,10 @@ def ingest(
     """
     source_paths = _paths(sources)
     out_path = _path(out)
+    for source in source_paths:
+        if is_inside_tables(out_path, source):
+            message = f"this is in the graph that is being read ({source}); choose a place outside it"
+            raise InputError(f"{out_path}: {message}")
     graph_mapping = None
     if mapping is not None:
         graph_mapping = load_mapping(mapping if isinstance(mapping, Mapping) else _path(mapping))

@@ -10,13 +10,15 @@ import logging
 import os
 import re
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tgfd_spark.engine.interrupts import on_forced_exit, uninterrupted
 from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.formats.files import InputFile
@@ -74,10 +76,16 @@ def _undo_killed_run(storage: ArrowStorage, root: str, work_name: str) -> None:
     storage.delete(work)
 
 
+def _in_the_end(stack: ExitStack, cleanup: Callable[[], object]) -> None:
+    """When the run ends, even if a signal ends it before it can unwind."""
+    stack.callback(cleanup)
+    on_forced_exit(cleanup)
+
+
 def _take_local_folder(storage: ArrowStorage, root: str, stack: ExitStack) -> None:
     """Makes the folder and locks it. Any work that is found in it then is that of a killed run."""
     if not storage.exists(root):
-        stack.callback(storage.delete_if_empty, root)
+        _in_the_end(stack, partial(storage.delete_if_empty, root))
     os.makedirs(storage.native(root), exist_ok=True)
     stack.enter_context(system_lock(storage.native(root), root))
     for name in _folders_in(storage, join(root, _WORK)):
@@ -93,8 +101,8 @@ class GraphFolder:
         self._root = root
         self._run = uuid.uuid4().hex
         work = join(root, _WORK, f"ingest-{self._run}")
-        stack.callback(storage.delete_if_empty, join(root, _WORK))
-        stack.callback(storage.delete, work)
+        _in_the_end(stack, partial(storage.delete_if_empty, join(root, _WORK)))
+        _in_the_end(stack, partial(storage.delete, work))
         self.scratch = Scratch(storage, work, stack)
         self._files = {side: storage.files_under(join(root, side)) for side in SIDES}
         self._stored_folders: dict[str, dict[int, set[str]]] = {side: {} for side in SIDES}
@@ -169,11 +177,12 @@ class GraphFolder:
         if ticks and not graph[EDGES] and not keeps_edges:
             # A graph needs a table of edges, and an empty folder does not survive a copy.
             self._stage(EDGES, folders[ticks[0]], [self._file_of_no_edges()])
-        if self.is_appended_to:
-            for tick in ticks:
-                self._swap(replaced[tick], folders[tick])
-        else:
-            self._swap({side: [_WHOLE_SIDE] for side in SIDES}, _WHOLE_SIDE)
+        with uninterrupted():
+            if self.is_appended_to:
+                for tick in ticks:
+                    self._swap(replaced[tick], folders[tick])
+            else:
+                self._swap({side: [_WHOLE_SIDE] for side in SIDES}, _WHOLE_SIDE)
 
     def _replaced_folders(self, ticks: list[int], kind: str) -> Mapping[int, _FoldersBySide]:
         """For each tick, the stored folders that must make way. Refuses if they may not."""
