@@ -52,8 +52,14 @@ def _backwards_cause(table: pa.Table, row: int) -> str:
 
 def _without_open_years(ticks: _Integers) -> _Integers:
     """Where the integers are years, 9999 is an open end."""
-    are_years = len(ticks) and ticks.min() in _YEARS and (ticks[ticks >= _YEARS.stop] == _OPEN_YEAR).all()
-    return ticks[ticks != _OPEN_YEAR] if are_years else ticks
+    is_open_year = ticks == _OPEN_YEAR
+    is_year = (ticks >= _YEARS.start) & (ticks < _YEARS.stop)
+    are_years = is_year.any() and (is_year | is_open_year).all()
+    return ticks[~is_open_year] if are_years else ticks
+
+
+def _without_since_ever(ticks: _Integers) -> _Integers:
+    return np.extract(ticks >= _EVER, ticks)
 
 
 def _expanded(firsts: _Integers, ends: _Integers) -> Iterator[tuple[_Integers, _Integers]]:
@@ -114,7 +120,7 @@ class Periods:
             is_backwards = ends < starts
             rows.rejecting(is_backwards, partial(_backwards_cause, rows.table), self._bad)
             ticks = np.concatenate([starts[~is_backwards], ends[~is_backwards & (ends != _NO_END)]])
-            ticks = _without_open_years(ticks) if is_integer else ticks[ticks >= _EVER]
+            ticks = _without_open_years(ticks) if is_integer else _without_since_ever(ticks)
             if len(ticks):
                 extremes += [int(ticks.min()), int(ticks.max())]
         return (min(extremes), max(extremes)) if extremes else None
