@@ -1,14 +1,16 @@
 """`check`, `--incremental` and `pairs` on every Parquet type, against a brute-force oracle."""
 
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
 import tgfd_spark as tgfd
 from tests.helpers import rows_of, rules_of, settings
+from tests.oracle import is_ordered
 from tests.typed_cases import ROLES, SEEDS_PER_ROUND, TIMES, typed_case
 from tests.typed_columns import DRIFTING, ID_COLUMNS, READABLE
-from tests.typed_oracle import brute_force, is_ordered, terms_in
+from tests.typed_oracle import brute_force, terms_in
 
 SEEDS = range(SEEDS_PER_ROUND)
 
@@ -66,18 +68,30 @@ def test_night_by_night(embedded, seed, roles, names, tmp_path):
     assert_nights_agree(embedded, embedded, case, tmp_path, [[t] for t in TIMES])
 
 
-@pytest.mark.parametrize(("runtime", "seed", "half"), [("classic", 3, 0), ("connect", 7, 1)])
-def test_on_spark(runtime, seed, half, embedded, request, tmp_path):
-    """Spark and Spark Connect read half of the columns each."""
-    spark = request.getfixturevalue(runtime)
-    case = typed_case(seed, ["edge stays"], list(READABLE)[half::2])
-    assert_nights_agree(spark, embedded, case, tmp_path / "nights", [TIMES[:2], TIMES[2:]])
+def test_pairs_whose_earlier_match_comes_first_show_a_widened_column_in_full(embedded, tmp_path):
+    case = typed_case(0, ["other"], ["intToDouble"])
+    term = ("a", "intToDouble")
+    case.specs = [replace(case.specs[0], within=(1, 1, None), if_=[], then=[("other", term, term)])]
+    graph = tgfd.TemporalGraph.read(embedded, case.write(tmp_path / "graph"))
+    assert_pairs_agree(case, graph, case.specs[0], rules_of(case, tmp_path)[0])
 
-    case = typed_case(seed, ["other", "const"], ["double", "hugeToDouble", "timestampNs"])
-    rules = rules_of(case, tmp_path)
-    graph = tgfd.TemporalGraph.read(spark, case.write(tmp_path / "graph"))
-    assert_agrees(case, tgfd.check(graph, rules))
-    assert_pairs_agree(case, graph, case.specs[0], rules[0])
+
+def test_night_by_night_on_spark(classic, embedded, tmp_path):
+    case = typed_case(3, ["edge stays"], list(READABLE)[::2])
+    assert_nights_agree(classic, embedded, case, tmp_path, [TIMES[:2], TIMES[2:]])
+
+
+def test_a_nightly_run_on_spark_connect(connect, embedded, tmp_path):
+    """On the columns that the test above leaves out."""
+    case = typed_case(7, ["edge stays"], list(READABLE)[1::2])
+    assert_nights_agree(connect, embedded, case, tmp_path, [TIMES])
+
+
+@pytest.mark.parametrize(("runtime", "seed"), [("classic", 3), ("connect", 7)])
+def test_pairs_on_spark(runtime, seed, request, tmp_path):
+    case = typed_case(seed, ["other"], ["double", "hugeToDouble", "timestampNs"])
+    graph = tgfd.TemporalGraph.read(request.getfixturevalue(runtime), case.write(tmp_path / "graph"))
+    assert_pairs_agree(case, graph, case.specs[0], rules_of(case, tmp_path)[0])
 
 
 def test_the_seeds_reach_every_type_and_role_with_a_violation():

@@ -3,18 +3,21 @@
 import json
 import logging
 from datetime import datetime
+from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 import tgfd_spark as tgfd
-from tests.helpers import frame_of, settings, write_snapshot
+from tests.helpers import frame_of, settings, write, write_snapshot
 from tests.typed_cases import FIRST_LATE, TIMES, TypedCase, type_at
-from tests.typed_columns import COLUMNS, ID_COLUMNS, NAN, READABLE, TYPES
+from tests.typed_columns import AN_UUID, COLUMNS, ID_COLUMNS, NAN, READABLE, TYPES
 from tgfd_spark.cleaning.publishing import publish
+from tgfd_spark.engine.hadoop_storage import HadoopStorage
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.server_storage import ServerStorage
+from tgfd_spark.engine.transfer import downloaded, upload
 from tgfd_spark.results.output import OutputFolder
 
 STEADY = tgfd.Rule("steady", match="(p:item)", within="any", if_="p.id", then="p.v")
@@ -112,18 +115,29 @@ def assert_mends_blips(spark, folder, ids, on_vertex, on_edge):
     return repair
 
 
-@pytest.mark.parametrize("share", range(len(ID_COLUMNS) // 3))
-def test_mends_a_blip_of_every_type_and_nothing_else(embedded, share, tmp_path):
-    shares = len(ID_COLUMNS) // 3
-    names = list(READABLE)[share::shares]
-    ids = ID_COLUMNS[["uuid", "struct", "timestampNs", "double"][share]]
-    assert_mends_blips(embedded, tmp_path, ids, names[::2], names[1::2])
+@pytest.mark.parametrize(("share", "ids"), [(0, "uuid"), (1, "struct"), (2, "timestampNs"), (3, "double")])
+def test_mends_a_blip_of_every_type_and_nothing_else(embedded, share, ids, tmp_path):
+    names = list(READABLE)[share::4]
+    assert_mends_blips(embedded, tmp_path, ID_COLUMNS[ids], on_vertex=names[::2], on_edge=names[1::2])
 
 
 def test_mends_blips_on_spark(classic, tmp_path):
     names = ["constantButNan", "timestampNs", "hugeToDouble", "map"]
     repair = assert_mends_blips(classic, tmp_path, ID_COLUMNS["uint64"], names[:3], names[3:])
-    assert repair.vertices.where("isnan(constantButNan)").count() == repair.edges.where("isnan(constantButNan)").count()
+    clean = calm_case(ID_COLUMNS["uint64"]).vertices
+    nans = [row for row in clean if row["constantButNan"] and row["constantButNan"].text == "NaN"]
+    assert repair.vertices.where("isnan(constantButNan)").count() == len(nans) > 0
+
+
+def test_files_pass_through_hadoop_whole(classic, tmp_path):
+    runtime = Runtime(classic)
+    content = bytes(range(256))
+    path = f"file:{tmp_path}/t=2024-01-01 00%3A00%3A00/part.parquet"
+    storage = HadoopStorage(runtime, path)
+    upload(runtime, str(write(tmp_path / "local", content)), storage, path)
+    assert (tmp_path / "t=2024-01-01 00%3A00%3A00/part.parquet").read_bytes() == content
+    with downloaded(runtime, storage, path) as local:
+        assert Path(local).read_bytes() == content
 
 
 def test_copies_through_a_server_whose_files_are_out_of_reach(connect, tmp_path):
@@ -201,6 +215,46 @@ def test_other_layouts_become_a_folder_for_each_snapshot(embedded, tmp_path):
         assert file.schema.column(3).physical_type == "INT96"
     edges = read_folder(tmp_path / "copy/edges" / folders[0].name)
     assert edges.to_pylist() == [{"src": "a", "dst": "a", "label": "knows"}]
+
+
+def test_int96_timestamps_keep_their_nanoseconds_and_take_far_years(embedded, tmp_path):
+    graph = tmp_path / "graph"
+    (graph / "edges").mkdir(parents=True)
+    forever = pa.array([datetime(9999, 12, 31)])
+    for t, far in enumerate([forever, pa.array([datetime(2024, 1, 1)]), forever]):
+        put(graph / f"vertices/t={t}/a.parquet", items(["a"], until=far), use_deprecated_int96_timestamps=True)
+        fine = items(["b"], v=[t % 2], seen=pa.array([1_000_000_001], pa.timestamp("ns")))
+        put(graph / f"vertices/t={t}/b.parquet", fine, use_deprecated_int96_timestamps=True)
+    rule = tgfd.Rule("steady", match="(p:item)", within="any", if_="p.id", then=["p.v", "p.until"])
+
+    tgfd.repair(tgfd.TemporalGraph.read(embedded, graph), rule).write(tmp_path / "copy")
+
+    first, second = sorted(tmp_path.glob("copy/vertices/t=1/*"))
+    assert pq.read_table(first, coerce_int96_timestamp_unit="us")["until"].chunk(0) == forever
+    assert pq.ParquetFile(second).read().equals(fine)
+
+
+def test_suggests_a_constant_in_the_type_of_its_column(embedded, tmp_path):
+    constants = {
+        "uint64": "18446744073709551615",
+        "decimal38": "3.000000000000000001",
+        "float": "0.1",
+        "duration": "5.00",
+        "hugeToDouble": "5",
+        "uuid": f"'{AN_UUID}'",
+        "timestampNs": "'2024-01-31 12:00:00'",
+    }
+    clean = calm_case(ID_COLUMNS["int64"]).write(tmp_path / "clean")
+    case = calm_case(ID_COLUMNS["int64"])
+    for name in constants:
+        spoil(case, case.vertices, name, TIMES[-1])
+    rule = tgfd.Rule("named", match="(p:item)", then=[f"p.{name} = {value}" for name, value in constants.items()])
+
+    repair = tgfd.repair(tgfd.TemporalGraph.read(embedded, case.write(tmp_path / "graph")), rule)
+    repair.write(tmp_path / "copy")
+
+    assert (repair.summary["changes"], repair.summary["status"]) == (len(constants), "passed")
+    assert_same_graph(tmp_path / "copy", clean)
 
 
 def test_files_that_change_before_they_are_copied_are_an_error(embedded, tmp_path):

@@ -4,23 +4,14 @@ It knows one pattern, (a)-[e]->(b), and integer times: `oracle.py` covers patter
 """
 
 import itertools
-import operator
 import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from decimal import Decimal
 
-from tests.oracle import terms_of
+from tests.oracle import OPERATORS, is_ordered, terms_of
 from tests.typed_columns import moment_meaning
 
-_OPERATORS = {
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -62,7 +53,7 @@ def compare(left, symbol, right):
     """Within one match, where NaN and absent values make every comparison false."""
     if left is None or right is None or left.is_nan or right.is_nan:
         return False
-    holds = _OPERATORS[symbol]
+    holds = OPERATORS[symbol]
     families = {left.family, right.family}
     if not families <= {"exact", "double", "text"}:
         return holds(left.meaning, right.meaning)
@@ -140,10 +131,6 @@ def _printed(case, match, t):
     ids = [(variable, case.text("id", sample, t)) for variable, sample in match.ids.items()]
     values = [(f"{variable}.{name}", case.text(name, sample, t)) for (variable, name), sample in match.samples.items()]
     return match.t, tuple(sorted(ids)), tuple(sorted(values))
-
-
-def is_ordered(spec):
-    return any(literal[0] == "other" for literal in spec.if_ + spec.then)
 
 
 def _pairs_in_reach(matches, spec):

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import datetime
+from functools import cached_property
 
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tgfd_spark.engine.parquet_types import scalars_in
-from tgfd_spark.instants import micros_of
 
 _ROWS_AT_ONCE = 1 << 19
 _SPARK_SCHEMA = b"org.apache.spark.sql.parquet.row.metadata"
-_YEARS_OF_NANOSECONDS = range(micros_of(datetime(1678, 1, 1)), micros_of(datetime(2262, 1, 1)))
 _CODECS = ("SNAPPY", "GZIP", "BROTLI", "ZSTD")
 _ANNOTATIONS_THAT_ARROW_DROPS = ("ENUM", "BSON", "INTERVAL", "VARIANT", "GEOMETRY", "GEOGRAPHY")
 
@@ -32,22 +29,32 @@ class LocalParquet:
         timestamps = sum(map(pa.types.is_timestamp, scalars_in(pa.struct(list(schema)))))
         self._writes_int96 = 0 < timestamps == sum(leaf.physical_type == "INT96" for leaf in self._leaves)
 
-    def _int96_unit(self) -> str:
-        """Nanoseconds lose no digit, but reach only some centuries: 9999-12-31 is a common end of a period."""
+    def _int96_columns(self, unit: str) -> pa.Table:
+        with pq.ParquetFile(self._path, coerce_int96_timestamp_unit=unit) as file:
+            return file.read(sorted(self._int96))
+
+    @cached_property
+    def _int96_reading(self) -> tuple[str, bool]:
+        """The unit in which to read INT96, and whether that loses digits.
+
+        Nanoseconds reach only some centuries, and 9999-12-31 is a common end of a period. So they are the last resort.
+        """
         if not self._int96:
-            return "ns"
-        with pq.ParquetFile(self._path, coerce_int96_timestamp_unit="us") as file:
-            for column in file.read(sorted(self._int96)).columns:
-                if not pa.types.is_timestamp(column.type):
-                    return "us"
-                extremes = pc.min_max(column.cast(pa.int64())).as_py().values()
-                if any(micros is not None and micros not in _YEARS_OF_NANOSECONDS for micros in extremes):
-                    return "us"
-        return "ns"
+            return "us", False
+        micros = self._int96_columns("us")
+        nanos = self._int96_columns("ns")
+        if micros.cast(nanos.schema, safe=False).equals(nanos):
+            return "us", False
+        try:
+            micros.cast(nanos.schema)
+        except pa.ArrowInvalid:
+            return "us", True
+        return "ns", False
 
     def tables(self) -> Iterator[pa.Table]:
         """All rows, in order, a few row groups at a time."""
-        with pq.ParquetFile(self._path, coerce_int96_timestamp_unit=self._int96_unit()) as file:
+        unit, _ = self._int96_reading
+        with pq.ParquetFile(self._path, coerce_int96_timestamp_unit=unit) as file:
             groups = []
             rows = 0
             for group in range(file.num_row_groups):
@@ -60,10 +67,11 @@ class LocalParquet:
 
     def types_lost_in_writing(self) -> dict[str, str]:
         """For each column that `write` gives another Parquet type, what happens to it."""
+        _, loses_nanoseconds = self._int96_reading
         lost = {}
         for leaf in self._leaves:
-            if leaf.physical_type == "INT96" and not self._writes_int96:
-                lost[leaf.path] = "its INT96 timestamps become timestamps in microseconds"
+            if leaf.physical_type == "INT96" and (loses_nanoseconds or not self._writes_int96):
+                lost[leaf.path] = "its INT96 timestamps are written in microseconds"
             elif leaf.logical_type.type in _ANNOTATIONS_THAT_ARROW_DROPS:
                 lost[leaf.path] = f"it keeps its bytes, but is no longer marked as {leaf.logical_type.type}"
         return lost
