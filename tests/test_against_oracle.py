@@ -1,3 +1,5 @@
+"""`check` and `pairs` on random patterns, windows and literals, against a brute-force oracle."""
+
 import pytest
 
 import tgfd_spark as tgfd
@@ -11,12 +13,12 @@ CONNECT_SEEDS = [6, 12]
 
 
 def checked(case, spark, seed, tmp_path, **options):
-    with settings(
-        spark, ansi=str(seed % 2 == 0).lower(), zone=["UTC", "America/New_York", "Asia/Kolkata"][seed // 2 % 3]
-    ):
-        result = tgfd.check(
-            graph_of(case, spark, tmp_path / "graph"), rules_of(case, tmp_path), since=case.since, **options
-        )
+    """The summary and the rows, under session settings that vary with the seed."""
+    ansi = "true" if seed % 2 == 0 else "false"
+    zone = ["UTC", "America/New_York", "Asia/Kolkata"][seed // 2 % 3]
+    with settings(spark, ansi=ansi, zone=zone):
+        graph = graph_of(case, spark, tmp_path / "graph")
+        result = tgfd.check(graph, rules_of(case, tmp_path), since=case.since, **options)
         return result.summary, rows_of(result.violations)
 
 
@@ -44,16 +46,17 @@ def test_spark_connect(connect, embedded, seed, tmp_path):
 
 
 def test_the_seeds_reach_every_feature_with_violations():
-    found, statuses = set(), set()
-    for seed in (seed for seed in SEEDS if seed % 5 or seed < 15):
+    found = set()
+    statuses = set()
+    slow_seeds = range(15, len(SEEDS), 5)  # long histories, as the seeds 0, 5 and 10 have too
+    for seed in set(SEEDS) - set(slow_seeds):
         case = random_case(seed)
         outcomes = [brute_force(case.vertices, case.edges, spec, case.since) for spec in case.specs]
         statuses |= {outcome.summary["status"] for outcome in outcomes}
         case.specs = [spec for spec, outcome in zip(case.specs, outcomes, strict=True) if outcome.conflicts]
         found |= features_of(case)
-    literals = {
-        f"{side} {form}" for side in ("if", "then") for form in ("same", "other", "const", "terms", "in", "has")
-    }
+    forms = ("same", "other", "const", "terms", "in", "has")
+    literals = {f"if {form}" for form in forms} | {f"then {form}" for form in forms}
     units = {"no unit", "plain", "seconds", "minutes", "hours", "days", "weeks", "months", "years", "snapshots"}
     graphs = {"frames", "layout", "csv", "file", "int", "date", "datetime", "int ids", "str ids", "supersteps"}
     assert literals | units | graphs | {"skip", "self-loop", "undirected", "cycle", "edge attribute"} <= found
@@ -82,8 +85,8 @@ def test_pairs_on_spark(classic, tmp_path):
 @pytest.mark.parametrize("seed", [207, 208, 209, 210])
 def test_a_row_depends_on_no_later_snapshot(embedded, seed, tmp_path):
     case = random_case(seed)
-    times = sorted({vertex["t"] for vertex in case.vertices})
-    until, rules = times[len(times) // 2], rules_of(case, tmp_path)
+    until = case.times[len(case.times) // 2]
+    rules = rules_of(case, tmp_path)
 
     def rows(**options):
         graph = graph_of(case, embedded, tmp_path / "graph", **options)
@@ -91,4 +94,4 @@ def test_a_row_depends_on_no_later_snapshot(embedded, seed, tmp_path):
 
     early = rows(until=until)
     assert early
-    assert early == {row for row in rows() if row[1][0] <= until}
+    assert early == {(rule, match, *rest) for rule, match, *rest in rows() if match[0] <= until}

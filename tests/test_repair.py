@@ -17,60 +17,77 @@ from tgfd_spark.cli import main
 FIGURES = ("status", "matches", "violating_matches", "violating_pairs")
 
 
-def plain(rows):
-    def naive(value):
-        return value.astimezone(UTC).replace(tzinfo=None) if isinstance(value, datetime) and value.tzinfo else value
+def rows_in_utc(frame):
+    """With naive timestamps, as the oracle has them."""
+    rows = frame.toArrow().to_pylist()
+    for row in rows:
+        for name, value in row.items():
+            if isinstance(value, datetime) and value.tzinfo:
+                row[name] = value.astimezone(UTC).replace(tzinfo=None)
+    return rows
 
-    return [{key: naive(value) for key, value in row.items()} for row in rows]
+
+def as_texts(row):
+    return {name: text(value) for name, value in row.items()}
 
 
-def as_texts(rows):
-    return Counter(frozenset((key, text(value)) for key, value in row.items()) for row in rows)
+def counted(rows):
+    return Counter(frozenset(as_texts(row).items()) for row in rows)
 
 
-def by_hand(rows, changes):
-    """The rows as the list of changes says that they should be."""
-    for row in ({key: text(value) for key, value in row.items()} for row in rows):
-        mended = dict(row)
-        for change in (change for change in changes if text(change["t"]) == row["t"]):
-            column = change["attribute"]
-            if change["kind"] == "edge":
-                column = "dst" if change["id"] == change["edge_src"] else "src"
+def with_changes(row, changes):
+    """The row as the list of changes says that it should be."""
+    old = as_texts(row)
+    new = dict(old)
+    for change in changes:
+        if change["kind"] == "attribute":
+            keys = {"id": change["id"]}
+        else:
             keys = {key: change[f"edge_{key}"] for key in ("src", "dst", "label")}
-            keys = {"id": change["id"]} if change["kind"] == "attribute" else keys
-            if keys.items() <= row.items() and row[column] == change["value"]:
-                mended[column] = change["suggested"]
-        yield mended
+        column = change["attribute"]
+        if change["kind"] == "edge":
+            column = "dst" if change["id"] == change["edge_src"] else "src"
+        cell = keys | {"t": text(change["t"]), column: change["value"]}
+        if cell.items() <= old.items():
+            new[column] = change["suggested"]
+    return new
 
 
-def assert_repairs_as_it_says(spark, seed, folder, rule_count=3):
-    case = random_case(seed, rule_count)
-    with settings(spark, ansi=str(seed % 2 == 0).lower(), zone="America/New_York"):
-        result = tgfd.repair(graph_of(case, spark, folder / "graph"), rules_of(case, folder), min_confidence=0.2)
-        frames = result.vertices, result.edges, result.changes
-        vertices, edges, changes = (plain(frame.toArrow().to_pylist()) for frame in frames)
-    spelled = {text(row["t"]): row["t"] for row in case.vertices} | {str(r["t"]): r["t"] for r in case.vertices}
-    vertices, edges = ([row | {"t": spelled[text(row["t"])]} for row in rows] for rows in (vertices, edges))
-    assert len(changes) == result.summary["changes"]
-    assert as_texts(vertices) == as_texts(by_hand(case.vertices, changes))
-    assert as_texts(edges) == as_texts(by_hand(case.edges, changes))
-    for spec, reported in zip(case.specs, result.summary["rules"], strict=True):
-        before, after = (
-            brute_force(*graph, spec).summary for graph in ((case.vertices, case.edges), (vertices, edges))
-        )
-        assert [reported["before"], reported["after"]] == [{key: s[key] for key in FIGURES} for s in (before, after)]
-        assert all(after[figure] <= before[figure] for figure in FIGURES[2:])
-    return result.summary
+def oracles_figures(vertices, edges, spec):
+    summary = brute_force(vertices, edges, spec).summary
+    return {key: summary[key] for key in FIGURES}
 
 
 @pytest.mark.parametrize("seed", [1, 2])
 def test_the_copy_differs_by_the_changes_and_no_rule_is_worse(embedded, seed, tmp_path):
-    assert assert_repairs_as_it_says(embedded, seed, tmp_path)["changes"]
+    case = random_case(seed, rule_count=3)
+    with settings(embedded, ansi="true" if seed % 2 == 0 else "false", zone="America/New_York"):
+        graph = graph_of(case, embedded, tmp_path / "graph")
+        result = tgfd.repair(graph, rules_of(case, tmp_path), min_confidence=0.2)
+        vertices = rows_in_utc(result.vertices)
+        edges = rows_in_utc(result.edges)
+        changes = rows_in_utc(result.changes)
+    # From a CSV file or a folder's name, t comes back as text.
+    times = {text(t): t for t in case.times} | {str(t): t for t in case.times}
+    for row in vertices + edges:
+        row["t"] = times[text(row["t"])]
+
+    assert len(changes) == result.summary["changes"] > 0
+    assert counted(vertices) == counted(with_changes(row, changes) for row in case.vertices)
+    assert counted(edges) == counted(with_changes(row, changes) for row in case.edges)
+    for spec, reported in zip(case.specs, result.summary["rules"], strict=True):
+        before = oracles_figures(case.vertices, case.edges, spec)
+        after = oracles_figures(vertices, edges, spec)
+        assert reported["before"] == before
+        assert reported["after"] == after
+        assert after["violating_matches"] <= before["violating_matches"]
+        assert after["violating_pairs"] <= before["violating_pairs"]
 
 
 def test_takes_back_only_what_makes_a_rule_worse(embedded, tmp_path):
-    rows = [f"{t},{id_},person,{born}" for id_ in "ab" for t, born in enumerate((70, 99, 70))]
-    rows += [f"{t},club,club,{born}" for t, born in enumerate((70, 99, 70))]
+    rows = []
+    for t, born in enumerate((70, 99, 70)):
+        rows += [f"{t},a,person,{born}", f"{t},b,person,{born}", f"{t},club,club,{born}"]
     graph = csv_graph(tmp_path, "\n".join(["t,id,label,born", *rows]), "t,src,dst,label\n1,a,club,in\n")
     rules = [tgfd.Rule.parse(STEADY), tgfd.Rule("peers", match="(p)-[:in]->(c)", then="p.born = c.born")]
     result = tgfd.repair(tgfd.TemporalGraph.read(embedded, graph), rules)
@@ -79,7 +96,8 @@ def test_takes_back_only_what_makes_a_rule_worse(embedded, tmp_path):
     assert repr(result) == "<Repair of 1 value(s) (steady: 4 -> 2, peers: 0 -> 0)>"
 
 
-KINDS = {
+# Each column's type, its right value, and a wrong one.
+COLUMNS = {
     "pos": (pa.float32(), 0.1, 2.5),
     "a `b`.c": (pa.decimal128(9, 2), Decimal("1.50"), Decimal("2.00")),
     "day": (pa.date32(), date(1890, 1, 2), date(2024, 2, 29)),
@@ -93,28 +111,30 @@ KINDS = {
 
 
 def test_the_copy_keeps_names_types_and_stray_rows(embedded, tmp_path):
-    spark, graph = embedded, tmp_path / "graph"
+    graph = tmp_path / "graph"
 
-    def snapshot(wrong):
-        columns = {name: pa.array([kind[2 if name in wrong else 1]], kind[0]) for name, kind in KINDS.items()}
+    def snapshot(is_wrong):
+        columns = {}
+        for name, (type_, right, wrong) in COLUMNS.items():
+            columns[name] = pa.array([wrong if is_wrong else right], type_)
         return pa.table({"key": pa.array([1], pa.int32()), "type": ["thing"], **columns, "label": ["shadowed"]})
 
-    hours = [f"ts=2024-01-01 0{hour}%3A00%3A00" for hour in range(4)]
-    for hour, wrong in zip(hours, [[], KINDS, []], strict=False):
+    hours = [f"ts=2024-01-01 0{hour}%3A00%3A00" for hour in range(3)]
+    for hour in hours:
         (graph / "vertices" / hour).mkdir(parents=True)
-        pq.write_table(snapshot(wrong), graph / "vertices" / hour / "part.parquet")
+        pq.write_table(snapshot(is_wrong=hour == hours[1]), graph / "vertices" / hour / "part.parquet")
     write(graph / "edges.csv", "ts,src,dst,type\n2024-01-01T03:00,1,1,stray\n")
-    then = ["x.`{}`".format(name.replace("`", "``")) for name in KINDS]
+    then = ["x.`{}`".format(name.replace("`", "``")) for name in COLUMNS]
     rule = tgfd.Rule("steady", match="(x:thing)", within="1 hour", if_="x.id", then=then)
-    with settings(spark, zone="America/New_York"):
-        opened = tgfd.TemporalGraph.read(spark, graph, columns={"t": "ts", "id": "key", "label": "type"})
+    with settings(embedded, zone="America/New_York"):
+        opened = tgfd.TemporalGraph.read(embedded, graph, columns={"t": "ts", "id": "key", "label": "type"})
         result = tgfd.repair(opened, rule)
         result.write(tmp_path / "copy")
-    assert (result.summary["changes"], result.summary["impossible"]) == (len(KINDS), 0)
-    for hour, wrong in zip(hours, [[], [], []], strict=False):
+    assert (result.summary["changes"], result.summary["impossible"]) == (len(COLUMNS), 0)
+    for hour in hours:
         copied = pyarrow.dataset.dataset(tmp_path / "copy/vertices" / hour).to_table()
-        assert copied.to_pylist() == snapshot(wrong).to_pylist()
-        assert copied.schema.types == snapshot(wrong).schema.types
+        assert copied.to_pylist() == snapshot(is_wrong=False).to_pylist()
+        assert copied.schema.types == snapshot(is_wrong=False).schema.types
     assert pq.read_table(tmp_path / "copy/edges")["type"].to_pylist() == ["stray"]
     with pytest.raises(tgfd.InputError, match="in the graph that is being read"):
         result.write(graph / "vertices/more")
@@ -133,24 +153,25 @@ def test_the_command(tmp_path, capsys):
 
     before = files()
     status, printed = repair(tmp_path / "copy")
-    assert (status, "failed -> passed  2 -> 0" in printed.out) == (0, True)
+    assert status == 0
+    assert "failed -> passed  2 -> 0" in printed.out
     assert pq.read_table(tmp_path / "copy/changes")["suggested"].to_pylist() == ["007"]
     assert json.loads((tmp_path / "copy/summary.json").read_text())["status"] == "passed"
-    assert tgfd.check(tgfd.TemporalGraph.read(tgfd.session(), tmp_path / "copy"), tgfd.load_rules(rules)).summary[
-        "rules"
-    ][0].items() >= {("status", "passed"), ("matches", 4)}
+    copy = tgfd.TemporalGraph.read(tgfd.session(), tmp_path / "copy")
+    [rule] = tgfd.check(copy, tgfd.load_rules(rules)).summary["rules"]
+    assert (rule["status"], rule["matches"]) == ("passed", 4)
     status, printed = repair(tmp_path / "strict", "--min-confidence", "0.81", "--json")
     assert (status, json.loads(printed.out)["changes"]) == (0, 0)
     (tmp_path / "alias").symlink_to(graph)
     for out, cause in [("copy", "new or empty folder"), ("graph", "is being read"), ("alias/new", "is being read")]:
         status, printed = repair(tmp_path / out)
-        assert (status, cause in printed.err) == (2, True)
+        assert status == 2
+        assert cause in printed.err
     assert files() == before
 
 
 @pytest.mark.parametrize("least", [-0.1, 50, float("nan"), "0.5"])
 def test_refuses_what_is_no_confidence(embedded, least, tmp_path):
+    graph = tgfd.TemporalGraph.read(embedded, csv_graph(tmp_path))
     with pytest.raises(tgfd.InputError, match="from 0 to 1"):
-        tgfd.repair(
-            tgfd.TemporalGraph.read(embedded, csv_graph(tmp_path)), tgfd.Rule.parse(STEADY), min_confidence=least
-        )
+        tgfd.repair(graph, tgfd.Rule.parse(STEADY), min_confidence=least)

@@ -1,4 +1,6 @@
+import itertools
 import json
+from operator import itemgetter
 
 import pandas as pd
 import pyarrow as pa
@@ -15,21 +17,21 @@ from tgfd_spark.synthetic.social import Shape, SocialGraph
 SEEDS = [0, 1]
 
 
-def found(graph, rules):
+def find_suspects(graph, rules):
     return tgfd.suspects(graph, rules).toArrow().to_pylist()
 
 
 def by_cell(rows):
-    return {
-        (r["t"], r["id"], r["attribute"], r["value"]): (r["suggested"], r["reason"], r["rules"], r["confidence"])
-        for r in rows
-    }
+    """As the oracle gives them."""
+    cell = itemgetter("t", "id", "attribute", "value")
+    verdict = itemgetter("suggested", "reason", "rules", "confidence")
+    return {cell(row): verdict(row) for row in rows}
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_agrees_with_the_oracle(embedded, seed, tmp_path):
     case = cleaning_oracle.histories_case(seed)
-    rows = found(graph_of(case, embedded, tmp_path), rules_of(case, tmp_path))
+    rows = find_suspects(graph_of(case, embedded, tmp_path), rules_of(case, tmp_path))
     expected = cleaning_oracle.suspects(case.vertices, case.specs)
     assert by_cell(rows) == expected
     assert [row["confidence"] for row in rows] == sorted((row[3] for row in expected.values()), reverse=True)
@@ -44,33 +46,40 @@ def test_agrees_with_the_oracle_on_spark(classic, tmp_path):
     assert likely
     assert by_cell(result.changes.toArrow().to_pylist()) == likely
     result.write(tmp_path / "copy")
-    copied = {(v["t"], v["id"], v["s"]) for v in pq.read_table(tmp_path / "copy/vertices").to_pylist()}
-    assert copied == {(v["t"], v["id"], likely.get((v["t"], v["id"], "s", v["s"]), [v["s"]])[0]) for v in case.vertices}
+    expected = set()
+    for vertex in case.vertices:
+        change = likely.get((vertex["t"], vertex["id"], "s", vertex["s"]))
+        expected.add((vertex["t"], vertex["id"], change[0] if change else vertex["s"]))
+    copied = pq.read_table(tmp_path / "copy/vertices").to_pylist()
+    assert set(map(itemgetter("t", "id", "s"), copied)) == expected
 
 
 def test_the_seeds_reach_every_reason_of_the_oracle():
-    cases = map(cleaning_oracle.histories_case, SEEDS)
-    rows = [row for case in cases for row in cleaning_oracle.suspects(case.vertices, case.specs).values()]
-    assert {reason for _, reason, _, _ in rows} == {"blip", "minority", "constant", "unsettled", "change", "steady"}
+    reasons = set()
+    for case in map(cleaning_oracle.histories_case, SEEDS):
+        reasons.update(reason for _, reason, _, _ in cleaning_oracle.suspects(case.vertices, case.specs).values())
+    assert reasons == {"blip", "minority", "constant", "unsettled", "change", "steady"}
 
 
-def drawn(spark, vertices, edges):
+def sketched_graph(spark, vertices, edges):
     """A graph of six snapshots. A value with spaces has a word for each snapshot, and `-` is nothing."""
 
     def at(row, t):
         words = {key: text.split()[t] if " " in text else text for key, text in row.items()}
         return {"t": t} | {key: None if word == "-" else word for key, word in words.items()}
 
-    def table(rows, key):
-        rows = [at(row, t) for row in rows for t in range(6) if at(row, t)[key]]
-        return frame_of(spark, pa.Table.from_pandas(pd.DataFrame(rows), preserve_index=False))
+    def table(sketches, key):
+        rows = [at(sketch, t) for sketch, t in itertools.product(sketches, range(6))]
+        present = pd.DataFrame([row for row in rows if row[key]])
+        return frame_of(spark, pa.Table.from_pandas(present, preserve_index=False))
 
     return tgfd.TemporalGraph(table(vertices, "id"), table(edges, "dst"))
 
 
-def told(rows, **wanted):
-    rows = [row for row in rows if wanted.items() <= row.items()]
-    return {(r["t"], r["attribute"], r["value"], r["suggested"], r["reason"], r["confidence"] >= 0.5) for r in rows}
+def suspects_of(id_, rows):
+    """Each as (t, attribute, value, suggested, reason, whether it is likely)."""
+    fields = itemgetter("t", "attribute", "value", "suggested", "reason")
+    return {(*fields(row), row["confidence"] >= 0.5) for row in rows if row["id"] == id_}
 
 
 def test_values_through_time(embedded):
@@ -91,15 +100,15 @@ def test_values_through_time(embedded):
         tgfd.Rule("zip", match="(h:home)", within="1..2", if_="h.id", then="h.zip"),
         tgfd.Rule("city", match="(h:home)", within=0, if_="h.zip", then="h.city"),
     ]
-    rows = found(drawn(embedded, people, [{"src": "blip", "dst": "gone", "label": "knows"}]), rules)
-    assert told(rows, id="blip") == {(2, "v", "b", "a", "blip", True)}
-    assert told(rows, id="wanders") == {(2, "v", "b", "a", "blip", True), (3, "v", "c", "a", "blip", True)}
-    assert told(rows, id="change") == {(t, "v", "b", "a", "change", False) for t in (4, 5)}
-    assert told(rows, id="gone") == {(3, "v", None, "a", "blip", True)}
-    assert told(rows, id="last") == {(5, "v", "b", "a", "unsettled", False)}
-    assert told(rows, id="slips") == {(2, "zip", "x", "y", "blip", True), (2, "city", "Y", "X", "steady", False)}
-    assert told(rows, id="always") == {(t, "city", "Z", "X", "minority", True) for t in range(6)}
-    assert told(rows, id="moves") == {(t, "city", "W", "X", "change", False) for t in (4, 5)}
+    rows = find_suspects(sketched_graph(embedded, people, [{"src": "blip", "dst": "gone", "label": "knows"}]), rules)
+    assert suspects_of("blip", rows) == {(2, "v", "b", "a", "blip", True)}
+    assert suspects_of("wanders", rows) == {(2, "v", "b", "a", "blip", True), (3, "v", "c", "a", "blip", True)}
+    assert suspects_of("change", rows) == {(t, "v", "b", "a", "change", False) for t in (4, 5)}
+    assert suspects_of("gone", rows) == {(3, "v", None, "a", "blip", True)}
+    assert suspects_of("last", rows) == {(5, "v", "b", "a", "unsettled", False)}
+    assert suspects_of("slips", rows) == {(2, "zip", "x", "y", "blip", True), (2, "city", "Y", "X", "steady", False)}
+    assert suspects_of("always", rows) == {(t, "city", "Z", "X", "minority", True) for t in range(6)}
+    assert suspects_of("moves", rows) == {(t, "city", "W", "X", "change", False) for t in (4, 5)}
 
 
 def test_edges_and_literals(embedded):
@@ -125,10 +134,10 @@ def test_edges_and_literals(embedded):
         tgfd.Rule("meter", match="(m:meter)", then=["m.low <= m.high", "m.copy = m.high"]),
         tgfd.Rule("tape", match="(p:tape)", then="p.start = other(p.end)", **steady),
     ]
-    rows = found(drawn(embedded, vertices, edges), rules)
+    rows = find_suspects(sketched_graph(embedded, vertices, edges), rules)
     likely = [row for row in rows if row["confidence"] >= 0.5]
     columns = "t", "kind", "id", "attribute", "value", "suggested", "edge_src", "edge_dst", "edge_label"
-    assert {tuple(row[column] for column in columns) for row in likely} == {
+    assert set(map(itemgetter(*columns), likely)) == {
         (2, "edge", "ann", "works_at", "f2", "f1", "ann", "f2", "works_at"),
         (1, "edge", "cy", "houses", "1", "2", "1", "cy", "houses"),
         (3, "edge attribute", "bob", "grade", "4", "3", "bob", "f1", "works_at"),
@@ -137,7 +146,8 @@ def test_edges_and_literals(embedded):
         (4, "attribute", "tape", "start", "q", "s", None, None, None),
     }
     # Two rules back the first, and one rule each of the others.
-    assert (likely[0]["rules"], likely[0]["confidence"] > likely[1]["confidence"]) == (["either", "grade"], True)
+    assert likely[0]["rules"] == ["either", "grade"]
+    assert likely[0]["confidence"] > likely[1]["confidence"]
     assert {(row["suggested"], row["reason"]) for row in rows if row["id"] == "stuck"} == {(None, "literal")}
 
 
@@ -148,9 +158,10 @@ def test_names_the_generators_blips_among_lasting_changes(embedded, tmp_path):
     generate(str(tmp_path), shape, rules)
     errors = pq.read_table(tmp_path / "errors").to_pylist()
     true = {(e["t"], e["id"], e["attribute"], e["correct"]) for e in errors if e["attribute"] in keys}
-    rows = found(tgfd.TemporalGraph.read(embedded, tmp_path), rules)
+    rows = find_suspects(tgfd.TemporalGraph.read(embedded, tmp_path), rules)
     blamed = {(r["t"], r["id"], r["attribute"], r["suggested"]) for r in rows if r["confidence"] >= 0.5}
-    assert 2 * len(true & blamed) / (len(true) + len(blamed)) >= 0.97
+    f1_score = 2 * len(true & blamed) / (len(true) + len(blamed))
+    assert f1_score >= 0.97
     assert len({row["id"] for row in rows if row["reason"] == "change"}) > 30
 
 
@@ -163,37 +174,41 @@ def test_lasting_changes_stay_and_move_nothing_else():
     changed = [(old, new) for old, new in zip(birthdays(0), birthdays(0.1), strict=True) if old != new]
     assert len(changed) == 45
     for old, new in changed:
-        assert new == old[: new.index(new[-1])] + new[-1:] * new.count(new[-1])
+        changed_at = new.index(new[-1])
+        assert new[:changed_at] == old[:changed_at]
+        assert set(new[changed_at:]) == {new[-1]}
         assert new[0] == old[0]
 
 
 @needs_shared
 def test_the_real_data(embedded):
-    def of(name, count):
+    def under_first_rules(name, count):
         rules = tgfd.load_rules(SHARED / f"cases/{name}.yaml")[:count]
-        return found(tgfd.TemporalGraph.read(embedded, SHARED / "data" / name), rules)
+        return find_suspects(tgfd.TemporalGraph.read(embedded, SHARED / "data" / name), rules)
 
-    first = [(str(row["t"]), row["id"], row["kind"], row["value"], row["suggested"]) for row in of("sp500", 2)[:3]]
+    first = [
+        (str(row["t"]), row["id"], row["kind"], row["value"], row["suggested"])
+        for row in under_first_rules("sp500", 2)[:3]
+    ]
     chemicals = "sub_industry:Specialty Bust Chemicals", "sub_industry:Specialty Chemicals"
     assert first == [
         ("2023-08-03", "company:AOS", "attribute", "4343243243432434", "91142"),
         ("2023-08-05", "company:AOS", "attribute", "1391407", "91142"),
         ("2024-03-27", "company:ALB", "edge", *chemicals),
     ]
-    amash = [row for row in of("congress", 2) if row["id"] == "legislator:A000367"]
+    amash = [row for row in under_first_rules("congress", 2) if row["id"] == "legislator:A000367"]
     assert {(row["reason"], row["confidence"] < 0.5) for row in amash} == {("change", True)}
 
 
 def test_the_command(tmp_path, capsys):
-    rules, out = write(tmp_path / "rules.yaml", STEADY), tmp_path / "out"
+    rules = write(tmp_path / "rules.yaml", STEADY)
+    out = tmp_path / "out"
     graph = csv_graph(tmp_path / "graph", "t,id,label,born\n1,a,person,70\n2,a,person,\x1b[2J\n3,a,person,70\n")
     assert main(["suspects", str(rules), str(graph), "--out", str(out)]) == 0
     assert "at 2, born of a is '\\x1b[2J'; it should be '70'" in capsys.readouterr().out
     [row] = pq.read_table(out / "suspects").to_pylist()
-    assert list(row.items())[:7] == [
-        *(("t", 2), ("id", "a"), ("attribute", "born"), ("value", "\x1b[2J")),
-        *(("suggested", "70"), ("confidence", 0.75), ("rules", ["steady"])),
-    ]
+    assert list(row)[:7] == ["t", "id", "attribute", "value", "suggested", "confidence", "rules"]
+    assert list(row.values())[:7] == [2, "a", "born", "\x1b[2J", "70", 0.75, ["steady"]]
     assert main(["suspects", str(rules), str(graph), "--out", str(out), "--until", "1", "--json"]) == 0
     assert json.loads(capsys.readouterr().out) == {"suspects": 0, "likely": 0, "first": [], "out": f"{out}/suspects"}
     nothing = pq.read_table(out / "suspects")
