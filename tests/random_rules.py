@@ -4,6 +4,7 @@ Rules are the oracle's `Spec`. A value that a list repeats is drawn more often.
 """
 
 import itertools
+import math
 import random
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -43,8 +44,8 @@ class Puzzle:
     specs: list
     candidate: Spec
     has_calendar: bool
-    is_numeric: bool
-    """Whether numeric columns can read every constant."""
+    kinds: list
+    """The types of column, among those of `VALUES`, that can read every constant."""
 
 
 def as_rule(spec):
@@ -192,7 +193,30 @@ def random_puzzle(seed, *, equality_only=False):
         specs += _under_other_windows(maker, candidate)
     if rng.random() < 0.3:
         specs += _in_two_halves(maker, candidate)
-    return Puzzle(specs, candidate, maker.has_calendar, maker.is_numeric)
+    kinds = list(VALUES) if maker.is_numeric else ["text"]
+    return Puzzle(specs, candidate, maker.has_calendar, kinds)
+
+
+def random_nan_puzzle(seed):
+    """Rules with no constant, over columns of doubles. Nothing then rules NaN out but comparing two values."""
+    rng = random.Random(seed)
+    terms = [("v0", "a"), ("v0", "b"), ("v1", "a")]
+
+    def literal(within):
+        form = rng.choice(["has", "terms", "same", "other"] if within else ["has", "terms"])
+        if form == "terms":
+            return form, rng.choice(terms), rng.choice(["=", "=", "<=", "!="]), rng.choice(terms)
+        if form == "other":
+            return form, rng.choice(terms), rng.choice(terms)
+        return form, rng.choice(terms)
+
+    def spec(name):
+        within = rng.choice([None, (0, 0, None), (0, 3, None), (1, 3, None)])
+        if_ = [literal(within) for _ in range(rng.choice([0, 1, 2, 3]))]
+        edges = [Edge("v0", "v1", "r", name=None, directed=True)]
+        return Spec(name, {"v0": "A", "v1": "B"}, edges, within, if_, then=[literal(within)])
+
+    return Puzzle([spec("rule0"), spec("rule1")], spec("candidate"), has_calendar=False, kinds=["float"])
 
 
 def _random_times(rng, puzzle):
@@ -205,16 +229,17 @@ def _random_times(rng, puzzle):
 
 def _value_pools(rng, puzzle, assumptions):
     """A few values for each table and attribute. Types are mixed and values absent, unless that is assumed away."""
-    kinds = list(VALUES) if puzzle.is_numeric else ["text"]
     has_one_type = any("one type" in assumption for assumption in assumptions)
-    shared_kind = rng.choice(kinds)
+    shared_kind = rng.choice(puzzle.kinds)
     pools = {}
     for attribute, table in itertools.product(ATTRIBUTES, ["vertices", "edges"]):
-        kind = shared_kind if has_one_type else rng.choice(kinds)
+        kind = shared_kind if has_one_type else rng.choice(puzzle.kinds)
         pool = rng.choices(VALUES[kind][: rng.choice([2, 4, 7])], k=2)
         is_assumed_present = any(f".{attribute}" in assumption for assumption in assumptions)
         if not is_assumed_present and rng.random() < 0.2:
             pool.append(None)
+        if kind == "float" and rng.random() < 0.5:
+            pool.append(math.nan)
         pools[table, attribute] = pool
     return pools
 

@@ -6,7 +6,7 @@ from collections import Counter
 from dataclasses import replace
 
 import tgfd_spark as tgfd
-from tests.random_rules import as_rule, is_violated, random_graph, random_puzzle, typed_rows
+from tests.random_rules import as_rule, is_violated, random_graph, random_nan_puzzle, random_puzzle, typed_rows
 from tgfd_spark.reasoning.proofs.axioms import Axiom
 
 # For a longer run: TGFD_REASONING_SEEDS=400,20000
@@ -61,6 +61,20 @@ def test_the_papers_kind_of_rule_always_gets_a_yes_or_a_no():
         answer = answer_to(puzzle)
         # The paper has no NaN, so that answer is its yes.
         assert answer.verdict != "not shown" or "it follows if no value is NaN" in str(answer), seed
+
+
+def test_no_graph_with_nan_refutes_a_yes():
+    caught = 0
+    held_back = 0
+    for seed in SEEDS[: len(SEEDS) // 2]:
+        puzzle = random_nan_puzzle(seed)
+        answer = answer_to(puzzle)
+        if answer:
+            caught += violations_caught(seed, puzzle, puzzle.candidate, answer.proof.rules, answer.proof.assumptions)
+        elif "it follows if no value is NaN" in str(answer):
+            held_back += 1
+    assert caught > len(SEEDS) / 20
+    assert held_back > len(SEEDS) / 100
 
 
 def window_of(conflict):
