@@ -121,7 +121,7 @@ class Rules(list[Rule]):
     """A list that draws its rules in a notebook."""
 
     def _repr_html_(self) -> str | None:
-        from tgfd_spark.report.pages import rules_html
+        from tgfd_spark.rules.display.notebook import rules_html
 
         if self and all(isinstance(rule, Rule) for rule in self):
             return rules_html(self)
