@@ -1,10 +1,14 @@
-"""Counts on the engine. As in checking, 64 snapshots are folded into a mask, so a row that stays is handled once."""
+"""Counts on the engine. As in checking, 64 snapshots are folded into a mask, so a row that stays is handled once.
+
+Bit `i` of a mask stands for the stretch's snapshot `i`. So `shiftleft(mask, 1)` has the snapshots that come right after
+those of `mask`, and `mask ^ shiftleft(mask, 1)` those in which a row came or went.
+"""
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
@@ -13,168 +17,205 @@ from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.graph.survey import Survey
-from tgfd_spark.graph.tables import Table
+from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.graph.timeline import STEP, signed
+from tgfd_spark.inspection.counts import AttributeCounts, Counts, Fault, Label, TableCounts
 
 EXAMPLES = 3
 _COLUMNS_AT_ONCE = 100
 
-Label = str | None
+_FLIPS = "bit_or(mask ^ shiftleft(mask, 1)) AS flips"
+"""The snapshots in which any of a group's rows came or went."""
 
 
-@dataclass
-class TableCounts:
-    """Of the vertices, each id counted once in a snapshot; or of the edges, each src, dst and label."""
+class _Folded(NamedTuple):
+    """One table in one stretch. The last two have the keys, the masks `present` and `flips`, and `readings`."""
 
-    tallies: dict[tuple[str, Label], Counter[int]] = field(default_factory=lambda: defaultdict(Counter))
-    """For a tally's name and a label, the count at each position."""
-    filled: Counter[tuple[Label, str]] = field(default_factory=Counter)
-    compared: Counter[tuple[Label, str]] = field(default_factory=Counter)
-    """How often an attribute had a value in two snapshots in a row."""
-    changed: Counter[tuple[Label, str]] = field(default_factory=Counter)
-    least: dict[tuple[Label, str], str] = field(default_factory=dict)
-    copies: int = 0
-    examples: list[tuple[int, tuple[str | None, ...]]] = field(default_factory=list)
-    """Positions and keys of repeated ids, or of dangling edges."""
-
-
-@dataclass
-class Counts:
-    vertices: TableCounts = field(default_factory=TableCounts)
-    edges: TableCounts = field(default_factory=TableCounts)
-    joins: Counter[tuple[Label, Label, Label]] = field(default_factory=Counter)
+    rows: DataFrame
+    """Each distinct row: the keys, `label`, the attributes `a0`, `a1`, ..., `mask`, and its number of `copies`."""
+    by_label: DataFrame
+    """A row for each key and `label`."""
+    elements: DataFrame
+    """A row for each vertex, whatever its labels; or for each edge with its `label`."""
 
 
 def _long(mask: int) -> str:
     return f"CAST('{signed(mask)}' AS BIGINT)"
 
 
-def _flips(mask: str) -> str:
-    """The snapshots in which a row came or went."""
-    return f"bit_or({mask} ^ shiftleft({mask}, 1)) AS flips"
+def _grouped(rows: DataFrame, keys: list[str], *aggregates: str) -> DataFrame:
+    return rows.groupBy(*keys).agg(*map(F.expr, aggregates))
+
+
+def _attribute_names(table: Table) -> list[str]:
+    return [name for name in table.columns if name not in (*table.keys, "label")]
 
 
 class _Stretch:
-    """Up to 64 snapshots. After the first stretch, the first of them is there only to be compared with the second."""
+    """Up to 64 snapshots from the position `start`. Adds what it counts to `counts`.
+
+    Stretches overlap by one snapshot, which the later stretch only compares with the next, and does not count.
+    """
 
     def __init__(self, source: Source, survey: Survey, start: int, counts: Counts, work: Workspace) -> None:
-        self._source, self._survey, self._start, self._counts, self._work = source, survey, start, counts, work
-        self._length = min(STEP, len(survey.timeline) - start)
-        everything = (1 << self._length) - 1
-        self._own, self._later = _long(everything & ~bool(start)), _long(everything & ~1)
-        bits = range(bool(start), self._length)
-        self._bits = work.runtime.lookup(position=[start + bit for bit in bits], bit=[signed(1 << bit) for bit in bits])
-
-    def _kept(self, mask: str) -> str:
-        """The snapshots of `mask` whose predecessor is in it too."""
-        return f"{mask} & shiftleft({mask}, 1) & {self._later}"
-
-    def _by_snapshot(self, rows: DataFrame) -> DataFrame:
-        return rows.crossJoin(self._bits).where("(mask & bit) != 0")
-
-    def _tally(self, counts: TableCounts, rows: DataFrame, label: str, masks: Mapping[str, str]) -> None:
-        tagged = rows.selectExpr(
-            f"{label} AS label", f"posexplode(array({', '.join(masks.values())})) AS (tally, mask)"
-        )
-        groups = self._by_snapshot(tagged.where("mask != 0").groupBy("tally", "label", "mask").count())
-        for tally, name, position, count in groups.groupBy("tally", "label", "position").sum("count").collect():
-            counts.tallies[list(masks)[tally], name][position] = count
-
-    def _attributes(self, table: Table, counts: TableCounts, fold: DataFrame, names: list[str]) -> None:
-        keys = [*table.keys, "label"]
-        for first in range(0, len(names), _COLUMNS_AT_ONCE):
-            some = list(enumerate(names))[first : first + _COLUMNS_AT_ONCE]
-            texts = ", ".join(as_text(f"a{index}", table.columns[name]) for index, name in some)
-            cells = fold.selectExpr(*keys, "mask", f"posexplode(array({texts})) AS (slot, value)")
-            values = (
-                cells.where("value IS NOT NULL").groupBy(*keys, "slot", "value").agg(F.expr("bit_or(mask) AS mask"))
-            )
-            slots = values.groupBy(*keys, "slot").agg(
-                *map(F.expr, ("bit_or(mask) AS filled", _flips("mask"), "min(value) AS value"))
-            )
-            masks = (f"filled & {self._own}", self._kept("filled"), f"flips & {self._kept('filled')}")
-            sums = (*(f"sum(bit_count({mask}))" for mask in masks), "min(value)")
-            found = slots.groupBy("label", "slot").agg(*map(F.expr, sums))
-            for label, slot, filled, compared, changed, least in found.collect():
-                key = label, names[first + slot]
-                counts.filled[key] += filled
-                counts.compared[key] += compared
-                counts.changed[key] += changed
-                counts.least[key] = min(least, counts.least.get(key, least))
-
-    def _table(self, table: Table, counts: TableCounts) -> tuple[DataFrame, DataFrame, DataFrame]:
-        """Gives the fold, its masks by key and label, and its masks for what is counted as one."""
-        work, positions = self._work, self._survey.positions[table].items()
-        names = [name for name in table.columns if name not in (*table.keys, "label")]
-        columns = {name: name for name in (*table.keys, "label")} | {f"a{n}": name for n, name in enumerate(names)}
-        bits = {s: signed(1 << p - self._start) for s, p in positions if 0 <= p - self._start < self._length}
-        sums = ("bit_or(t) AS mask", f"sum(IF((t & {self._own}) != 0, 1, 0)) AS copies")
-        fold = work.materialise(table.rows(columns, bits).groupBy(*columns).agg(*map(F.expr, sums)))
-        sums = ("bit_or(mask) AS present", "sum(bit_count(mask)) AS readings")
-        whole = labelled = work.materialise(
-            fold.groupBy(*table.keys, "label").agg(*map(F.expr, (*sums, _flips("mask"))))
-        )
-        if table is self._source.vertices:
-            whole = work.materialise(fold.groupBy("id").agg(*map(F.expr, (*sums, _flips("mask")))))
-        counts.copies += fold.selectExpr(f"sum(copies - bit_count(mask & {self._own}))").collect()[0][0] or 0
-        self._tally(counts, labelled, "label", {"labelled": "present"})
-        turns = f"(present ^ shiftleft(present, 1)) & {self._later}"
-        changes = {
-            "all": "present",
-            "added": f"{turns} & present",
-            "removed": f"{turns} & shiftleft(present, 1)",
-            "changed": f"flips & {self._kept('present')}",
-        }
-        self._tally(counts, whole, "CAST(NULL AS STRING)", changes)
-        self._attributes(table, counts, fold, names)
-        return fold, labelled, whole
-
-    def _faults(self, counts: TableCounts, faults: DataFrame, keys: list[str]) -> None:
-        """`faults` has a row for each key and position."""
-        faults = self._work.materialise(faults.select("position", *keys))
-        found = dict(map(tuple, faults.groupBy("position").count().collect()))
-        counts.tallies["faulty", None].update(found)
-        if found and len(counts.examples) < EXAMPLES:
-            firsts = faults.groupBy(*keys).agg(F.min("position").alias("position")).select("position", *keys)
-            rows = firsts.orderBy(F.col("position"), *map(F.col, keys)).limit(EXAMPLES).collect()
-            known = {shown for _, shown in counts.examples}
-            examples = [(row[0], tuple(None if key is None else str(key) for key in row[1:])) for row in rows]
-            counts.examples += [example for example in examples if example[1] not in known]
+        self._source = source
+        self._survey = survey
+        self._counts = counts
+        self._work = work
+        self._positions = range(start, min(start + STEP, len(survey.timeline)))
+        counted = self._positions if start == 0 else self._positions[1:]
+        self._counted = self._mask_of(counted)
+        self._with_predecessor = self._mask_of(self._positions[1:])
+        bits = [signed(self._bit(position)) for position in counted]
+        self._bits = work.runtime.lookup(position=list(counted), bit=bits)
 
     def count(self) -> None:
-        counts, source = self._counts, self._source
-        tables = [(source.vertices, counts.vertices), (source.edges, counts.edges)]
-        (readings, labels, vertices), (_, edges, _) = source.runtime.each(lambda pair: self._table(*pair), tables)
+        counts = self._counts
+        runtime = self._source.runtime
+        tables = [(self._source.vertices, counts.vertices), (self._source.edges, counts.edges)]
+        vertices, edges = runtime.each(lambda table_and_counts: self._count_table(*table_and_counts), tables)
+        steps = [
+            partial(self._count_repeated_ids, vertices),
+            partial(self._count_dangling_edges, vertices, edges),
+            partial(self._count_joins, vertices, edges),
+        ]
+        runtime.each(lambda step: step(), steps)
 
-        def repeated() -> None:
-            doubtful = readings.join(vertices.where("readings > bit_count(present)").select("id"), "id", "inner")
-            times = self._by_snapshot(doubtful.select("id", "mask")).groupBy("id", "position").count()
-            self._faults(counts.vertices, times.where("count > 1"), ["id"])
+    def _bit(self, position: int) -> int:
+        return 1 << (position - self._positions.start)
 
-        def with_ends(ends: DataFrame, how: str, *columns: str) -> DataFrame:
-            joined = edges.select("src", "dst", "label", "present")
-            for end in ("src", "dst"):
-                named = ends.selectExpr(f"id AS {end}", *(f"{name} AS {end}_{name}" for name in columns))
-                joined = joined.join(named, end, how)
-            return joined
+    def _mask_of(self, positions: range) -> str:
+        return _long(sum(map(self._bit, positions)))
 
-        def dangling() -> None:
-            # Not with '~': Sail computes ~(a & b) wrongly.
-            mask = F.expr("present ^ (present & coalesce(src_present, 0) & coalesce(dst_present, 0))")
-            loose = with_ends(vertices, "left", "present").withColumn("mask", mask).where("mask != 0")
-            self._faults(counts.edges, self._by_snapshot(loose), ["src", "dst", "label"])
+    def _continued(self, mask: str) -> str:
+        """The snapshots of `mask` whose predecessor is in it too."""
+        return f"{mask} & shiftleft({mask}, 1) & {self._with_predecessor}"
 
-        def joins() -> None:
-            total = F.expr(f"sum(bit_count(present & src_present & dst_present & {self._own}))")
-            found = with_ends(labels, "inner", "present", "label").groupBy("src_label", "label", "dst_label").agg(total)
-            counts.joins.update({(src, label, dst): count for src, label, dst, count in found.collect() if count})
+    def _by_snapshot(self, rows: DataFrame) -> DataFrame:
+        """Each row once for each counted snapshot in its `mask`, with that snapshot's `position`."""
+        return rows.crossJoin(self._bits).where("(mask & bit) != 0")
 
-        source.runtime.each(lambda task: task(), [repeated, dangling, joins])
+    def _fold(self, table: Table) -> _Folded:
+        columns = {name: name for name in (*table.keys, "label")}
+        columns |= {f"a{index}": name for index, name in enumerate(_attribute_names(table))}
+        bits: dict[Spelling, int] = {}
+        for spelling, position in self._survey.positions[table].items():
+            if position in self._positions:
+                bits[spelling] = signed(self._bit(position))
+        copies = f"sum(IF((t & {self._counted}) != 0, 1, 0)) AS copies"
+        rows = self._work.materialise(_grouped(table.rows(columns, bits), list(columns), "bit_or(t) AS mask", copies))
+        summaries = ("bit_or(mask) AS present", "sum(bit_count(mask)) AS readings", _FLIPS)
+        by_label = self._work.materialise(_grouped(rows, [*table.keys, "label"], *summaries))
+        if table is self._source.edges:
+            return _Folded(rows, by_label, elements=by_label)
+        return _Folded(rows, by_label, elements=self._work.materialise(_grouped(rows, ["id"], *summaries)))
+
+    def _count_table(self, table: Table, counts: TableCounts) -> _Folded:
+        folded = self._fold(table)
+        extra_copies = folded.rows.selectExpr(f"sum(copies - bit_count(mask & {self._counted}))")
+        counts.copies += extra_copies.collect()[0][0] or 0
+        for _, label, position, count in self._tally(folded.by_label, "label", {"count": "present"}):
+            counts.sizes[label][position] = count
+        came_or_went = f"(present ^ shiftleft(present, 1)) & {self._with_predecessor}"
+        turnover = {
+            "count": "present",
+            "added": f"{came_or_went} & present",
+            "removed": f"{came_or_went} & shiftleft(present, 1)",
+            "changed": f"flips & {self._continued('present')}",
+        }
+        for name, _, position, count in self._tally(folded.elements, "CAST(NULL AS STRING)", turnover):
+            counts.turnover[name][position] = count
+        names = _attribute_names(table)
+        for first in range(0, len(names), _COLUMNS_AT_ONCE):
+            self._count_attributes(table, counts, folded.rows, first, names[first : first + _COLUMNS_AT_ONCE])
+        return folded
+
+    def _tally(self, rows: DataFrame, label: str, masks: Mapping[str, str]) -> Iterator[tuple[str, Label, int, int]]:
+        """For each mask's name, label and position: how many rows have that snapshot in that mask."""
+        names = list(masks)
+        tagged = rows.selectExpr(f"{label} AS label", f"posexplode(array({', '.join(masks.values())})) AS (tag, mask)")
+        by_mask = tagged.where("mask != 0").groupBy("tag", "label", "mask").count()
+        by_position = self._by_snapshot(by_mask).groupBy("tag", "label", "position").sum("count")
+        for tag, found_label, position, count in by_position.collect():
+            yield names[tag], found_label, position, count
+
+    def _count_attributes(
+        self, table: Table, counts: TableCounts, rows: DataFrame, first: int, names: list[str]
+    ) -> None:
+        """`names` are the attributes in the columns `a<first>` and on.
+
+        Values are compared as text, in which NaN equals NaN and has a place in the order.
+        """
+        keys = [*table.keys, "label"]
+        texts = [as_text(f"a{index}", table.columns[name]) for index, name in enumerate(names, first)]
+        # A row for each key, attribute and value, with the snapshots that have it.
+        cells = rows.selectExpr(*keys, "mask", f"posexplode(array({', '.join(texts)})) AS (attribute, value)")
+        values = _grouped(cells.where("value IS NOT NULL"), [*keys, "attribute", "value"], "bit_or(mask) AS mask")
+        # A row for each key and attribute, with the snapshots in which it has a value, and those in which that changes.
+        histories = _grouped(values, [*keys, "attribute"], "bit_or(mask) AS filled", _FLIPS, "min(value) AS value")
+        totals = _grouped(
+            histories,
+            ["label", "attribute"],
+            f"sum(bit_count(filled & {self._counted}))",
+            f"sum(bit_count({self._continued('filled')}))",
+            f"sum(bit_count(flips & {self._continued('filled')}))",
+            "min(value)",
+        )
+        for label, attribute, filled, compared, changed, least in totals.collect():
+            found = counts.attributes.setdefault((label, names[attribute]), AttributeCounts(example=least))
+            found.example = min(found.example, least)
+            found.filled += filled
+            found.compared += compared
+            found.changed += changed
+
+    def _count_faults(self, counts: TableCounts, faults: DataFrame, keys: list[str]) -> None:
+        """`faults` has a row for each key and `position`."""
+        faults = self._work.materialise(faults.select("position", *keys))
+        by_position = dict(map(tuple, faults.groupBy("position").count().collect()))
+        counts.faults.update(by_position)
+        if not by_position or len(counts.fault_examples) >= EXAMPLES:
+            return
+        firsts = _grouped(faults, keys, "min(position) AS position").select("position", *keys)
+        known = {example.key for example in counts.fault_examples}
+        for position, *values in firsts.orderBy(F.col("position"), *map(F.col, keys)).limit(EXAMPLES).collect():
+            key = tuple(None if value is None else str(value) for value in values)
+            if key not in known:
+                counts.fault_examples.append(Fault(position, key))
+
+    def _count_repeated_ids(self, vertices: _Folded) -> None:
+        repeated_somewhere = vertices.elements.where("readings > bit_count(present)").select("id")
+        their_rows = repeated_somewhere.join(vertices.rows, "id", "inner").select("id", "mask")
+        readings = self._by_snapshot(their_rows).groupBy("id", "position").count()
+        self._count_faults(self._counts.vertices, readings.where("count > 1"), ["id"])
+
+    @staticmethod
+    def _with_ends(edges: _Folded, vertices: DataFrame, how: str, *columns: str) -> DataFrame:
+        """The edges' `src`, `dst`, `label` and `present`, with the vertices' `columns` as `src_...` and `dst_...`."""
+        joined = edges.elements.select("src", "dst", "label", "present")
+        for end in ("src", "dst"):
+            named = vertices.selectExpr(f"id AS {end}", *(f"{name} AS {end}_{name}" for name in columns))
+            joined = named.join(joined, end, how)  # the embedded engine makes a hash table of the left side
+        return joined
+
+    def _count_dangling_edges(self, vertices: _Folded, edges: _Folded) -> None:
+        # Not with '~': Sail computes ~(a & b) wrongly.
+        lacks_an_end = F.expr("present ^ (present & coalesce(src_present, 0) & coalesce(dst_present, 0))")
+        joined = self._with_ends(edges, vertices.elements, "right", "present")
+        dangling = joined.withColumn("mask", lacks_an_end).where("mask != 0")
+        self._count_faults(self._counts.edges, self._by_snapshot(dangling), ["src", "dst", "label"])
+
+    def _count_joins(self, vertices: _Folded, edges: _Folded) -> None:
+        joined = self._with_ends(edges, vertices.by_label, "inner", "present", "label")
+        total = f"sum(bit_count(present & src_present & dst_present & {self._counted}))"
+        for src, label, dst, count in _grouped(joined, ["src_label", "label", "dst_label"], total).collect():
+            if count:
+                self._counts.joins[src, label, dst] += count
 
 
 def count_graph(source: Source, survey: Survey, work: Workspace) -> Counts:
-    counts, snapshots = Counts(), len(survey.timeline)
+    counts = Counts()
+    snapshots = len(survey.timeline)
     for start in range(0, max(snapshots - 1, 1), STEP - 1):
         logger.info("counting snapshots %d to %d of %d", start + 1, min(start + STEP, snapshots), snapshots)
         own_work = work.child()

@@ -1,10 +1,9 @@
-"""Turns counts into findings: rates, gaps, and snapshots that look cut short."""
+"""Turns counts into what `tgfd inspect --json` prints: rates, gaps, faults, and snapshots that look cut short."""
 
 from __future__ import annotations
 
 import itertools
-from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import median_low
 from typing import Any
 
@@ -14,135 +13,148 @@ from tgfd_spark.graph.survey import survey
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.graph.timeline import Timeline
-from tgfd_spark.inspection.counting import EXAMPLES, Label, TableCounts, count_graph
+from tgfd_spark.inspection.counting import EXAMPLES, count_graph
+from tgfd_spark.inspection.counts import TURNOVER, Counts, Label, TableCounts
+from tgfd_spark.inspection.cut_short import cut_short
 from tgfd_spark.planning.catalog import Kind
 from tgfd_spark.rules.window import SECONDS_IN
 
 FORMAT = 1
 
-# A month of 31 days among months of 28 is no gap.
 _GAP = 1.5
-_NEIGHBOURS = 3
-_SHORT, _SHORT_AT_AN_END, _SHORT_BY_AT_LEAST = 0.8, 0.6, 3
-_NOTHING: Counter[int] = Counter()
+"""Times the usual step. A month of 31 days among months of 28 is no gap."""
+
+_Entry = dict[str, Any]
+
+
+def summarise(source: Source, work: Workspace) -> _Entry:
+    surveyed = survey(source.vertices, source.edges, source.until)
+    if surveyed.problems:
+        raise InputError(*surveyed.problems)
+    timeline = surveyed.timeline
+    counts = count_graph(source, surveyed, work)
+    sides = {"vertices": counts.vertices, "edges": counts.edges}
+    return {
+        "format": FORMAT,
+        "time": str(timeline.kind),
+        **_spacing(timeline),
+        "vertex_labels": _labels(source.vertices, counts.vertices, timeline),
+        "edge_labels": _labels(source.edges, counts.edges, timeline),
+        "joins": _joins(counts, timeline),
+        "change_rates": {side: _change_rates(sides[side], timeline) for side in sides},
+        "dangling_edges": _faults(counts.edges, ("src", "dst", "label"), timeline),
+        "repeated_ids": _faults(counts.vertices, ("id",), timeline),
+        "identical_rows": {side: sides[side].copies for side in sides},
+        "cut_short": _short_snapshots(sides, timeline),
+        "snapshots": [_snapshot(position, sides, timeline) for position in range(len(timeline))],
+    }
 
 
 def _share(part: int, whole: int) -> float | None:
     return part / whole if whole else None
 
 
-def _span(ticks: int, kind: Kind) -> str:
+def _time_at(position: int, timeline: Timeline) -> int | str:
+    text = timeline.text(position)
+    return int(text) if timeline.kind is Kind.INTEGER else text
+
+
+def _span_text(ticks: int, kind: Kind) -> str:
     if kind is Kind.INTEGER:
         return str(ticks)
     for unit in ("days", "hours", "minutes", "seconds"):
         count, rest = divmod(ticks, SECONDS_IN[unit] * 1_000_000)
         if not rest:
-            return f"{count} {unit.removesuffix('s') if count == 1 else unit}"
+            return f"1 {unit.removesuffix('s')}" if count == 1 else f"{count} {unit}"
     return f"{ticks / 1e6} seconds"
 
 
-def _short_positions(sizes: Sequence[int]) -> Iterator[tuple[int, int]]:
-    """Those well below the snapshots on both sides, each with the size that was expected."""
-    for position, size in enumerate(sizes):
-        sides = [sizes[max(position - _NEIGHBOURS, 0) : position], sizes[position + 1 : position + 1 + _NEIGHBOURS]]
-        if not any(sides):
-            continue
-        # At either end a graph may be growing or shrinking, so only the next snapshot is a guide.
-        expected = min(map(max, sides)) if all(sides) else sides[0][-1] if sides[0] else sides[1][0]
-        expected = min(expected, max(median_low(side) for side in sides if side))
-        if size < expected * (_SHORT if all(sides) else _SHORT_AT_AN_END) and expected - size >= _SHORT_BY_AT_LEAST:
-            yield position, expected
+def _spacing(timeline: Timeline) -> _Entry:
+    """The usual step between snapshots, and the gaps, longest first."""
+    steps = [later - earlier for earlier, later in itertools.pairwise(timeline.ticks)]
+    if not steps:
+        return {"usual_step": None, "gaps": []}
+    usual = median_low(steps)
+    before_gaps = [position for position, step in enumerate(steps) if step > usual * _GAP]
+    gaps = [
+        {
+            "after": _time_at(position, timeline),
+            "before": _time_at(position + 1, timeline),
+            "length": _span_text(steps[position], timeline.kind),
+        }
+        for position in sorted(before_gaps, key=lambda position: -steps[position])
+    ]
+    return {"usual_step": _span_text(usual, timeline.kind), "gaps": gaps}
 
 
-class _Findings:
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
-
-    def time(self, position: int) -> int | str:
-        text = self._timeline.text(position)
-        return int(text) if self._timeline.kind is Kind.INTEGER else text
-
-    def spacing(self) -> dict[str, Any]:
-        kind, steps = self._timeline.kind, [b - a for a, b in itertools.pairwise(self._timeline.ticks)]
-        usual = median_low(steps) if steps else 0
-        wide = sorted((position for position, step in enumerate(steps) if step > usual * _GAP), key=lambda p: -steps[p])
-        gaps = [{"after": self.time(p), "before": self.time(p + 1), "length": _span(steps[p], kind)} for p in wide]
-        return {"usual_step": _span(usual, kind) if steps else None, "gaps": gaps}
-
-    def labels(self, table: Table, counts: TableCounts) -> list[dict[str, Any]]:
-        def attributes(label: Label, rows: int) -> Iterator[dict[str, Any]]:
-            for name, type_ in table.columns.items():
-                if filled := counts.filled[label, name]:
-                    changes = _share(counts.changed[label, name], counts.compared[label, name])
-                    rates = {"filled": filled / rows, "change_rate": changes}
-                    yield {"name": name, "type": type_.name, **rates, "example": counts.least[label, name]}
-
-        sizes = {label: tally for (what, label), tally in counts.tallies.items() if what == "labelled"}
-        return [
-            {
-                "label": label,
-                "per_snapshot": tally.total() / len(self._timeline),
-                "snapshots": len(tally),
-                "attributes": list(attributes(label, tally.total())),
+def _attributes(table: Table, counts: TableCounts, label: Label) -> Iterator[_Entry]:
+    total = counts.sizes[label].total()
+    for name, type_ in table.columns.items():
+        found = counts.attributes.get((label, name))
+        if found is not None and found.filled:
+            yield {
+                "name": name,
+                "type": type_.name,
+                "filled": found.filled / total,
+                "change_rate": _share(found.changed, found.compared),
+                "example": found.example,
             }
-            for label, tally in sorted(sizes.items(), key=lambda item: (-item[1].total(), item[0] or ""))
-        ]
-
-    def faults(self, counts: TableCounts, keys: Sequence[str]) -> dict[str, Any]:
-        tally = counts.tallies.get(("faulty", None), _NOTHING)
-        examples = [{"t": self.time(p), **dict(zip(keys, key, strict=True))} for p, key in counts.examples[:EXAMPLES]]
-        return {"count": tally.total(), "snapshots": len(tally), "examples": examples}
-
-    def cut_short(self, side: str, counts: TableCounts) -> Iterator[dict[str, Any]]:
-        """A label is named only where the whole looks fine."""
-        positions, found = range(len(self._timeline)), set()
-        labels = sorted(label for what, label in counts.tallies if what == "labelled" and label is not None)
-        for key in [("all", None), *(("labelled", label) for label in labels)]:
-            sizes = [counts.tallies.get(key, _NOTHING)[position] for position in positions]
-            for position, expected in _short_positions(sizes):
-                # Single labels swing more, so half of one must be missing, and it must not be a tiny one.
-                is_telling = key[1] is None or (sizes[position] * 2 < expected and expected >= 10)
-                if is_telling and position not in found:
-                    found |= {position} if key[1] is None else set()
-                    where = {"position": position, "t": self.time(position), "table": side, "label": key[1]}
-                    yield where | {"count": sizes[position], "expected": expected}
 
 
-def _at(counts: TableCounts, position: int) -> dict[str, int]:
-    names = {"count": "all", "added": "added", "removed": "removed", "changed": "changed"}
-    return {name: counts.tallies.get((tally, None), _NOTHING)[position] for name, tally in names.items()}
+def _labels(table: Table, counts: TableCounts, timeline: Timeline) -> list[_Entry]:
+    largest_first = sorted(counts.sizes, key=lambda label: (-counts.sizes[label].total(), label or ""))
+    return [
+        {
+            "label": label,
+            "per_snapshot": counts.sizes[label].total() / len(timeline),
+            "snapshots": len(counts.sizes[label]),
+            "attributes": list(_attributes(table, counts, label)),
+        }
+        for label in largest_first
+    ]
 
 
-def _change_rates(snapshots: Sequence[dict[str, int]]) -> dict[str, float | None]:
-    earlier = sum(snapshot["count"] for snapshot in snapshots[:-1])
-    return {name: _share(sum(s[name] for s in snapshots), earlier) for name in ("added", "removed", "changed")}
+def _joins(counts: Counts, timeline: Timeline) -> list[_Entry]:
+    largest_first = sorted(counts.joins, key=lambda labels: (-counts.joins[labels], repr(labels)))
+    return [
+        {"src": src, "label": label, "dst": dst, "per_snapshot": counts.joins[src, label, dst] / len(timeline)}
+        for src, label, dst in largest_first
+    ]
 
 
-def summarise(source: Source, work: Workspace) -> dict[str, Any]:
-    found = survey(source.vertices, source.edges, source.until)
-    if found.problems:
-        raise InputError(*found.problems)
-    counts, findings = count_graph(source, found, work), _Findings(found.timeline)
-    sides, positions = {"vertices": counts.vertices, "edges": counts.edges}, range(len(found.timeline))
-    snapshots = [{"t": findings.time(p), **{side: _at(sides[side], p) for side in sides}} for p in positions]
-    joins = sorted(counts.joins.items(), key=lambda item: (-item[1], repr(item[0])))
-    short = sorted(
-        (s for side in sides for s in findings.cut_short(side, sides[side])), key=lambda s: s.pop("position")
-    )
-    return {
-        "format": FORMAT,
-        "time": str(found.timeline.kind),
-        **findings.spacing(),
-        "vertex_labels": findings.labels(source.vertices, counts.vertices),
-        "edge_labels": findings.labels(source.edges, counts.edges),
-        "joins": [
-            {"src": src, "label": label, "dst": dst, "per_snapshot": count / len(positions)}
-            for (src, label, dst), count in joins
-        ],
-        "change_rates": {side: _change_rates([_at(sides[side], p) for p in positions]) for side in sides},
-        "dangling_edges": findings.faults(counts.edges, ("src", "dst", "label")),
-        "repeated_ids": findings.faults(counts.vertices, ("id",)),
-        "identical_rows": {side: sides[side].copies for side in sides},
-        "cut_short": short,
-        "snapshots": snapshots,
-    }
+def _change_rates(counts: TableCounts, timeline: Timeline) -> dict[str, float | None]:
+    """As shares of the earlier of two snapshots in a row."""
+    earlier = sum(counts.turnover["count"][position] for position in range(len(timeline) - 1))
+    return {name: _share(counts.turnover[name].total(), earlier) for name in ("added", "removed", "changed")}
+
+
+def _faults(counts: TableCounts, key_names: Sequence[str], timeline: Timeline) -> _Entry:
+    examples = [
+        {"t": _time_at(fault.position, timeline), **dict(zip(key_names, fault.key, strict=True))}
+        for fault in counts.fault_examples[:EXAMPLES]
+    ]
+    return {"count": counts.faults.total(), "snapshots": len(counts.faults), "examples": examples}
+
+
+def _short_snapshots(sides: Mapping[str, TableCounts], timeline: Timeline) -> list[_Entry]:
+    found = []
+    for side, counts in sides.items():
+        found += [(shortfall, side) for shortfall in cut_short(counts, len(timeline))]
+    found.sort(key=lambda shortfall_and_side: shortfall_and_side[0].position)
+    return [
+        {
+            "t": _time_at(shortfall.position, timeline),
+            "table": side,
+            "label": shortfall.label,
+            "count": shortfall.size,
+            "expected": shortfall.expected,
+        }
+        for shortfall, side in found
+    ]
+
+
+def _snapshot(position: int, sides: Mapping[str, TableCounts], timeline: Timeline) -> _Entry:
+    snapshot: _Entry = {"t": _time_at(position, timeline)}
+    for side, counts in sides.items():
+        snapshot[side] = {name: counts.turnover[name][position] for name in TURNOVER}
+    return snapshot
