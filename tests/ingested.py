@@ -1,9 +1,10 @@
-"""Reads what ingest wrote, with no help from the product."""
+"""Writes sources for ingest, and reads what it wrote with no help from the product."""
 
 import csv
 import gzip
 from urllib.parse import unquote
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 import tgfd_spark as tgfd
@@ -16,9 +17,11 @@ def _row(cells):
 
 def stored(graph, side="vertices"):
     """Each row, with its `t`, as sorted (column, value) pairs; absent values are left out."""
-    files = (graph / side).glob("t=*/*.parquet")
-    rows = (row | {"t": unquote(f.parent.name[2:])} for f in files for row in pq.ParquetFile(f).read().to_pylist())
-    return sorted(map(_row, rows), key=repr)
+    found = []
+    for file in (graph / side).glob("t=*/*.parquet"):
+        t = unquote(file.parent.name.removeprefix("t="))
+        found += [_row(cells | {"t": t}) for cells in pq.ParquetFile(file).read().to_pylist()]
+    return sorted(found, key=repr)
 
 
 def rows(text):
@@ -28,6 +31,16 @@ def rows(text):
 
 def rows_in(path):
     return rows(gzip.decompress(path.read_bytes()).decode())
+
+
+def write_parquet(path, **columns):
+    """A column that is given as one text or integer has it in every row."""
+    length = max(len(column) for column in columns.values() if not isinstance(column, str | int))
+    for name, column in columns.items():
+        if isinstance(column, str | int):
+            columns[name] = [column] * length
+    pq.write_table(pa.table(columns), write(path, b""))
+    return path
 
 
 def ingested(folder, files, **options):

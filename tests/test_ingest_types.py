@@ -12,6 +12,7 @@ from chispa import assert_df_equality
 
 import tgfd_spark as tgfd
 from tests.helpers import figures, write
+from tests.ingested import write_parquet
 from tgfd_spark.ingestion import shelf
 
 NAN = float("nan")
@@ -22,16 +23,6 @@ TAGS = pa.map_(pa.string(), pa.int64())
 
 MAPPING = {"vertices": {"item": {"id": "id", "attributes": ["v"]}}}
 STEADY = "rules:\n  - {name: steady, match: (p:item), within: any, if: [p.id], then: [p.v]}\n"
-
-
-def put(path, **columns):
-    """A Parquet file. A column that is given as one text or number has it in every row."""
-    length = max(len(column) for column in columns.values() if not isinstance(column, str | int))
-    for name, column in columns.items():
-        if isinstance(column, str | int):
-            columns[name] = [column] * length
-    pq.write_table(pa.table(columns), write(path, b""))
-    return path
 
 
 def exact(cell):
@@ -124,7 +115,9 @@ def test_no_value_changes_between_files_or_nights(is_reversed, is_mapped, tmp_pa
     mapping = {"vertices": {"item": {"id": "id", "attributes": list(drift)}}} if is_mapped else None
     graph = tmp_path / "graph"
     files = [(1, "a", first), (2, "a", first), (2, "b", second), (3, "a", second), (4, "a", first)]
-    paths = [put(tmp_path / f"{t}{id_}.parquet", t=t, id=id_, label="item", **columns) for t, id_, columns in files]
+    paths = [
+        write_parquet(tmp_path / f"{t}{id_}.parquet", t=t, id=id_, label="item", **columns) for t, id_, columns in files
+    ]
     tgfd.ingest(paths[:3], graph, mapping=mapping)
     for night in paths[3:]:
         tgfd.ingest(night, graph, mapping=mapping, append=True)
@@ -134,8 +127,8 @@ def test_no_value_changes_between_files_or_nights(is_reversed, is_mapped, tmp_pa
 @in_either_order
 def test_no_value_changes_in_periods(is_reversed, tmp_path):
     first, second = drifting_columns(FLAT_DRIFT | NESTED_DRIFT, is_reversed)
-    put(tmp_path / "in/a.parquet", valid_from=1, valid_to=3, id="a", label="item", **first)
-    put(tmp_path / "in/b.parquet", valid_from=2, valid_to=4, id="b", label="item", **second)
+    write_parquet(tmp_path / "in/a.parquet", valid_from=1, valid_to=3, id="a", label="item", **first)
+    write_parquet(tmp_path / "in/b.parquet", valid_from=2, valid_to=4, id="b", label="item", **second)
     tgfd.ingest(tmp_path / "in", tmp_path / "graph")
     assert_holds(tmp_path / "graph", {(1, "a"): first, (2, "a"): first, (2, "b"): second, (3, "b"): second})
 
@@ -146,11 +139,11 @@ def test_no_value_changes_in_a_change_log(is_reversed, column, word, tmp_path):
     first, second = drifting_columns(FLAT_DRIFT | NESTED_DRIFT, is_reversed)
     graph = tmp_path / "graph"
     for id_ in "ab":
-        put(tmp_path / f"in/{id_}.parquet", t=1, id=id_, label="item", **first)
-    put(tmp_path / "in/log1.parquet", t=2, id="b", **{column: word}, **second)
+        write_parquet(tmp_path / f"in/{id_}.parquet", t=1, id=id_, label="item", **first)
+    write_parquet(tmp_path / "in/log1.parquet", t=2, id="b", **{column: word}, **second)
     write(tmp_path / "in/log2.csv", "t,op,id,note\n2,update,a,touched\n")
     tgfd.ingest(tmp_path / "in", graph)
-    tgfd.ingest(put(tmp_path / "night.parquet", t=3, id="a", **{column: word}, **second), graph, append=True)
+    tgfd.ingest(write_parquet(tmp_path / "night.parquet", t=3, id="a", **{column: word}, **second), graph, append=True)
     assert_holds(
         graph,
         {(1, "a"): first, (1, "b"): first, (2, "a"): first, (2, "b"): second, (3, "a"): second, (3, "b"): second},
@@ -160,7 +153,7 @@ def test_no_value_changes_in_a_change_log(is_reversed, column, word, tmp_path):
 def test_changes_of_several_types_keep_their_order(tmp_path, monkeypatch):
     monkeypatch.setattr(shelf, "BUCKET_BYTES", 100)
     for number, (id_, value) in enumerate([("a", HUGE), ("a", 0.5), ("b", 0.5), ("a", HUGE + 2), ("b", 1.5)]):
-        put(tmp_path / f"in/log{number}.parquet", t=1, op="upsert", id=id_, label="item", v=[value])
+        write_parquet(tmp_path / f"in/log{number}.parquet", t=1, op="upsert", id=id_, label="item", v=[value])
     tgfd.ingest(tmp_path / "in", tmp_path / "graph")
     assert cells(tmp_path / "graph") == {(1, "a"): [HUGE + 2], (1, "b"): [1.5]}
 
@@ -168,7 +161,7 @@ def test_changes_of_several_types_keep_their_order(tmp_path, monkeypatch):
 def test_a_snapshot_has_one_type_where_that_is_exact(tmp_path, monkeypatch):
     monkeypatch.setattr(shelf, "BUFFER_BYTES", 1)
     for number, (t, value) in enumerate([(1, 7), (2, 7), (2, 0.5), (3, HUGE), (3, 0.5)]):
-        put(tmp_path / f"in/{number}.parquet", t=t, id=number, label="item", v=[value])
+        write_parquet(tmp_path / f"in/{number}.parquet", t=t, id=number, label="item", v=[value])
     tgfd.ingest(tmp_path / "in", tmp_path / "graph")
     files = sorted(tmp_path.glob("graph/vertices/t=*/*.parquet"))
     types = [(file.parent.name, str(pq.read_schema(file).field("v").type)) for file in files]
@@ -207,8 +200,8 @@ UNEQUAL = {
 def test_a_mapping_merges_equal_values_and_no_others(name, tmp_path):
     pair = EQUAL.get(name) or UNEQUAL[name.removeprefix("unequal ")]
     for number, column in enumerate(pair):
-        put(tmp_path / f"in/values{number}.parquet", t=1, id="a", v=column)
-    put(tmp_path / "in/notes.parquet", t=1, id="a", note=["x"])
+        write_parquet(tmp_path / f"in/values{number}.parquet", t=1, id="a", v=column)
+    write_parquet(tmp_path / "in/notes.parquet", t=1, id="a", note=["x"])
     notes = {"files": "notes*", "vertices": {"item": {"id": "id", "attributes": ["note"]}}}
     tgfd.ingest(tmp_path / "in", tmp_path / "graph", mapping={"tables": [MAPPING | {"files": "values*"}, notes]})
     assert cells(tmp_path / "graph", "note") == {(1, "a"): ["x"] if name in EQUAL else ["x", "x"]}
@@ -216,8 +209,10 @@ def test_a_mapping_merges_equal_values_and_no_others(name, tmp_path):
 
 def test_a_mapping_keeps_the_spellings_of_the_graph_that_it_appends_to(tmp_path):
     graph = tmp_path / "graph"
-    put(graph / "vertices/t=1/a.parquet", id=["item:1.50", "item:2.00"], label="item", v=["[1.0, 2.5]", "[1.0]"])
-    night = put(tmp_path / "2.parquet", id=[Decimal("1.50"), Decimal("2.00")], v=[[1.0, 2.5], [3.0]])
+    write_parquet(
+        graph / "vertices/t=1/a.parquet", id=["item:1.50", "item:2.00"], label="item", v=["[1.0, 2.5]", "[1.0]"]
+    )
+    night = write_parquet(tmp_path / "2.parquet", id=[Decimal("1.50"), Decimal("2.00")], v=[[1.0, 2.5], [3.0]])
     tgfd.ingest(night, graph, mapping=MAPPING, append=True)
     assert cells(graph) == {
         (1, "1.50"): ["[1.0, 2.5]"],
@@ -241,7 +236,7 @@ def test_a_mapping_keeps_the_spellings_of_the_graph_that_it_appends_to(tmp_path)
 @pytest.mark.parametrize("op", ["", "insert"], ids=["snapshot", "change log"])
 def test_appended_text_widens_the_type_of_the_graph(stored, texts, expected, op, tmp_path):
     graph = tmp_path / "graph"
-    tgfd.ingest(put(tmp_path / "1.parquet", id="old", label="item", v=stored), graph)
+    tgfd.ingest(write_parquet(tmp_path / "1.parquet", id="old", label="item", v=stored), graph)
     night = write(tmp_path / "2.csv", f"id,label,op,v\na,item,{op},{texts[0]}\nb,item,{op},{texts[1]}\n")
     tgfd.ingest(night, graph, append=True)
     assert cells(graph)[2, "a"] + cells(graph)[2, "b"] == expected
@@ -249,20 +244,22 @@ def test_appended_text_widens_the_type_of_the_graph(stored, texts, expected, op,
 
 def test_another_change_of_type_is_a_warning_and_can_be_replaced(tmp_path, caplog):
     graph = tmp_path / "graph"
-    tgfd.ingest(put(tmp_path / "9.parquet", id="a", label="item", v=[7]), graph)
-    tgfd.ingest(put(tmp_path / "10.parquet", id="a", label="item", v=["soon"]), graph, append=True)
+    tgfd.ingest(write_parquet(tmp_path / "9.parquet", id="a", label="item", v=[7]), graph)
+    tgfd.ingest(write_parquet(tmp_path / "10.parquet", id="a", label="item", v=["soon"]), graph, append=True)
     (warning,) = caplog.messages
     assert warning.startswith("column 'v' changes type: it is integer in ")
     assert f"but text in {tmp_path}/10.parquet" in warning
     assert cells(graph) == {(9, "a"): [7], (10, "a"): ["soon"]}
-    tgfd.ingest(put(tmp_path / "10.parquet", id="a", label="item", v=[8]), graph, append=True, replace=True)
+    tgfd.ingest(write_parquet(tmp_path / "10.parquet", id="a", label="item", v=[8]), graph, append=True, replace=True)
     assert cells(graph) == {(9, "a"): [7], (10, "a"): [8]}
 
 
 @pytest.mark.parametrize("way", ["files", "append", "change log"])
 def test_a_column_that_changes_case_draws_a_warning(way, tmp_path, caplog):
-    first = put(tmp_path / "1.parquet", id="a", label="item", price=[5])
-    second = put(tmp_path / "2.parquet", id="a", LABEL="item", op="update" if way == "change log" else "", PRICE=[9])
+    first = write_parquet(tmp_path / "1.parquet", id="a", label="item", price=[5])
+    second = write_parquet(
+        tmp_path / "2.parquet", id="a", LABEL="item", op="update" if way == "change log" else "", PRICE=[9]
+    )
     for sources in [[first], [second]] if way == "append" else [[first, second]]:
         tgfd.ingest(sources, tmp_path / "graph", append=True)
     assert "2.parquet has the column 'PRICE', and " in caplog.text
@@ -283,8 +280,8 @@ IDS = {
 def write_two_snapshots(folder, ids):
     """The first vertex points at the second, and changes its `v`."""
     for t in (1, 2):
-        put(folder / f"vertices/t={t}/a.parquet", id=ids, label="item", v=[t, 0])
-        put(folder / f"edges/t={t}/a.parquet", src=ids[:1], dst=ids[1:], label="near")
+        write_parquet(folder / f"vertices/t={t}/a.parquet", id=ids, label="item", v=[t, 0])
+        write_parquet(folder / f"edges/t={t}/a.parquet", src=ids[:1], dst=ids[1:], label="near")
     return folder
 
 
@@ -302,8 +299,8 @@ def test_ids_give_the_findings_of_their_source(ids, tmp_path, embedded):
 
 @pytest.mark.parametrize("ids", IDS.values(), ids=IDS)
 def test_ids_tell_vertices_apart_in_a_mapping_and_a_change_log(ids, tmp_path):
-    first = put(tmp_path / "1.parquet", id=ids, label="item", v=[1, 2])
-    log = put(tmp_path / "2.parquet", op="update", id=ids[1:], v=[3])
+    first = write_parquet(tmp_path / "1.parquet", id=ids, label="item", v=[1, 2])
+    log = write_parquet(tmp_path / "2.parquet", op="update", id=ids[1:], v=[3])
     tgfd.ingest(first, tmp_path / "mapped", mapping=MAPPING)
     assert sorted(cells(tmp_path / "mapped").values()) == [[1], [2]]
     tgfd.ingest([first, log], tmp_path / "changed")
@@ -311,10 +308,10 @@ def test_ids_tell_vertices_apart_in_a_mapping_and_a_change_log(ids, tmp_path):
 
 
 def test_ids_of_several_types_meet_as_text(tmp_path):
-    put(tmp_path / "in/people.parquet", t=1, id=[Decimal(7)], label="person", v=1)
-    put(tmp_path / "in/cities.parquet", t=1, id=["lyon"], label="city", v=2)
-    put(tmp_path / "in/parts.parquet", t=1, id=pa.array([UUIDS[0].bytes], pa.uuid()), label="part", v=3)
-    put(tmp_path / "in/edges.parquet", t=1, src=[Decimal(7)], dst=[b"lyon"], label="lives_in")
+    write_parquet(tmp_path / "in/people.parquet", t=1, id=[Decimal(7)], label="person", v=1)
+    write_parquet(tmp_path / "in/cities.parquet", t=1, id=["lyon"], label="city", v=2)
+    write_parquet(tmp_path / "in/parts.parquet", t=1, id=pa.array([UUIDS[0].bytes], pa.uuid()), label="part", v=3)
+    write_parquet(tmp_path / "in/edges.parquet", t=1, src=[Decimal(7)], dst=[b"lyon"], label="lives_in")
     tgfd.ingest(tmp_path / "in", tmp_path / "graph")
     assert sorted(pq.read_table(tmp_path / "graph/vertices")["id"].to_pylist()) == ["7", str(UUIDS[0]), "lyon"]
     edges = pq.read_table(tmp_path / "graph/edges", columns=["src", "dst"])
@@ -323,6 +320,6 @@ def test_ids_of_several_types_meet_as_text(tmp_path):
 
 @pytest.mark.parametrize("mapping", [None, MAPPING], ids=["plain", "mapped"])
 def test_an_id_that_is_nan_makes_a_bad_row(mapping, tmp_path):
-    source = put(tmp_path / "1.parquet", id=[7.0, NAN], label="item", v=1)
+    source = write_parquet(tmp_path / "1.parquet", id=[7.0, NAN], label="item", v=1)
     with pytest.raises(tgfd.InputError, match=r"1.parquet, row 2: this row has .*(no 'id'|not its id)"):
         tgfd.ingest(source, tmp_path / "graph", mapping=mapping)

@@ -8,8 +8,8 @@ from statistics import median_low
 from typing import Any
 
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.errors import InputError
-from tgfd_spark.graph.survey import survey
+from tgfd_spark.errors import InputError, listed
+from tgfd_spark.graph.survey import Survey, survey
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.graph.timeline import Timeline
@@ -34,6 +34,7 @@ def summarise(source: Source, work: Workspace) -> _Entry:
     timeline = surveyed.timeline
     counts = count_graph(source, surveyed, work)
     sides = {"vertices": counts.vertices, "edges": counts.edges}
+    tables = {"vertices": source.vertices, "edges": source.edges}
     return {
         "format": FORMAT,
         "time": str(timeline.kind),
@@ -46,6 +47,9 @@ def summarise(source: Source, work: Workspace) -> _Entry:
         "repeated_ids": _faults(counts.vertices, ("id",), timeline),
         "identical_rows": {side: sides[side].copies for side in sides},
         "cut_short": _short_snapshots(sides, timeline),
+        "widened_columns": _widened_columns(tables, surveyed),
+        "unreadable_columns": _unreadable_columns(tables),
+        "warnings": _warnings(surveyed),
         "snapshots": [_snapshot(position, sides, timeline) for position in range(len(timeline))],
     }
 
@@ -151,6 +155,39 @@ def _short_snapshots(sides: Mapping[str, TableCounts], timeline: Timeline) -> li
         }
         for shortfall, side in found
     ]
+
+
+def _widened_columns(tables: Mapping[str, Table], surveyed: Survey) -> list[_Entry]:
+    """Each with its types, in the order in which they first appear."""
+    found = []
+    for side, table in tables.items():
+        positions = surveyed.positions[table]
+        for name, sightings in table.types_by_spelling.items():
+            dated = [(positions[spelling], type_.name) for spelling, type_ in sightings if spelling in positions]
+            first_positions: dict[str, int] = {}
+            for position, type_name in sorted(dated):
+                first_positions.setdefault(type_name, position)
+            if len(first_positions) > 1:
+                types = [
+                    {"type": type_name, "from": _time_at(position, surveyed.timeline)}
+                    for type_name, position in first_positions.items()
+                ]
+                found.append({"table": side, "name": name, "types": types})
+    return found
+
+
+def _unreadable_columns(tables: Mapping[str, Table]) -> list[_Entry]:
+    found = []
+    for side, table in tables.items():
+        found += [{"table": side, "name": name, "reason": reason} for name, reason in table.unreadable.items()]
+    return found
+
+
+def _warnings(surveyed: Survey) -> list[str]:
+    warnings = list(surveyed.warnings)
+    if surveyed.empty_after:
+        warnings.append(f"there are no vertices at t = {listed(surveyed.empty_after, 5)}. An export may have failed")
+    return warnings
 
 
 def _snapshot(position: int, sides: Mapping[str, TableCounts], timeline: Timeline) -> _Entry:

@@ -14,6 +14,7 @@ _LABELS_SHOWN = 40
 _ATTRIBUTES_SHOWN = 30
 _JOINS_SHOWN = 60
 _FINDINGS_SHOWN = 5
+_COLUMNS_SHOWN = 20
 _EXAMPLE_WIDTH = 30
 
 _Summary = Mapping[str, Any]
@@ -168,6 +169,18 @@ def _cut_short(short: Sequence[_Summary]) -> Iterator[str]:
         yield f"  {line}"
 
 
+def _widening(column: _Summary) -> str:
+    types = ", then ".join(f"{each['type']} at {each['from']}" for each in column["types"])
+    return f"{_name(column['name'])} of the {column['table']} is {types}"
+
+
+def _findings(title: str, findings: Sequence[str]) -> Iterator[str]:
+    if findings:
+        yield title
+        for line in (*findings[:_COLUMNS_SHOWN], *_more(findings, _COLUMNS_SHOWN)):
+            yield f"  {line}"
+
+
 def _faults(summary: _Summary) -> Iterator[str]:
     yield _fault_line(summary["dangling_edges"], "Dangling edges", "which match nothing", "{src!r} to {dst!r} at {t}")
     yield _fault_line(summary["repeated_ids"], "Repeated ids", "whose rows differ", "{id!r} at {t}")
@@ -175,3 +188,7 @@ def _faults(summary: _Summary) -> Iterator[str]:
     if copies:
         yield f"Copies of a row, which count once: {listed(copies)}"
     yield from _cut_short(summary["cut_short"])
+    yield from _findings("Columns whose type widens:", list(map(_widening, summary["widened_columns"])))
+    unreadable = [column["reason"] for column in summary["unreadable_columns"]]
+    yield from _findings("Columns that no rule can read, and that are not counted here:", unreadable)
+    yield from _findings("Warnings:", summary["warnings"])
