@@ -43,7 +43,8 @@ def test_the_versions_of_delta_tables_become_snapshots(java, tmp_path):
     recipe = documented("ingest.md", "versionAsOf")
     write(tmp_path / "rules.yaml", STEADY.replace(": 1", ": 1 day").replace("(p:person)", "(p:person)-[:knows]->(p)"))
     script = write(tmp_path / "job.py", TABLES + recipe + ANSWER)
-    at_noon = spark_environment(TZ=f"Etc/GMT{time.gmtime().tm_hour - 12:+d}")  # so that midnight cannot intervene
+    # A time zone in which it is noon, so that midnight cannot intervene.
+    at_noon = spark_environment(TZ=f"Etc/GMT{time.gmtime().tm_hour - 12:+d}")
     run = subprocess.run([sys.executable, script], cwd=tmp_path, env=at_noon, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr[-5000:]
     assert json.loads((tmp_path / "answer.json").read_text()) == [3, [[2, "1972", 1, "1970"]]]

@@ -2,6 +2,7 @@
 
 import bz2
 import csv
+import itertools
 import re
 
 import pytest
@@ -39,7 +40,8 @@ def test_the_graphs_of_desbordante(tmp_path):
     files = [path for path in (SHARED / "data/desbordante_gfd").rglob("*.dot") if "gfd" not in path.name]
     assert len(files) == 13
     for number, path in enumerate(files):
-        counts, text = tgfd.ingest(path, tmp_path / str(number)), path.read_text()
+        counts = tgfd.ingest(path, tmp_path / str(number))
+        text = path.read_text()
         assert counts["vertices"] == len(re.findall(r"^\d+ ?\[", text, re.M)), path
         assert counts["edges"] == 2 * text.count("--"), path
 
@@ -51,14 +53,16 @@ TURTLE = """@prefix : <http://x.org/> . @prefix rdfs: <http://www.w3.org/2000/01
 
 def test_turtle_makes_a_reading_of_each_combination(tmp_path):
     graph = ingested(tmp_path, {"2016-04/people.ttl.bz2": bz2.compress(TURTLE.encode())})
-    readings = [f"http://x.org/ann,{label},{born},Anné" for label in ("Person", "Artist") for born in (1970, 1971)]
+    combinations = itertools.product(("Person", "Artist"), (1970, 1971))
+    readings = [f"http://x.org/ann,{label},{born},Anné" for label, born in combinations]
     lines = (f"2016-04-01,{row}\n" for row in [*readings, "http://x.org/bob", "_:people:c"])
     assert stored(graph) == rows("t,id,label,born,label_\n" + "".join(lines))
     assert [dict(row)["dst"] for row in stored(graph, "edges")] == ["_:people:c", "http://x.org/bob"]
 
 
 def test_a_dump_in_several_files_with_a_bad_line(tmp_path, caplog):
-    ann, ontology = "<http://dbpedia.org/resource/AC/DC>", "http://dbpedia.org/ontology/"
+    ann = "<http://dbpedia.org/resource/AC/DC>"
+    ontology = "http://dbpedia.org/ontology/"
     files = {
         "types.nt": f"{ann} <http://www.w3.org/1999/02/22-rdf-syntax-ns#type> <{ontology}Band> .\n",
         "data.nt": f'{ann} <{ontology}motto> "open .\n{ann} <{ontology}homeTown> "Sydney" .\n{ann} <{ontology}x> "1" .',
@@ -91,7 +95,8 @@ def test_gmark(tmp_path):
     assert stored(graph, "edges") == rows("t,src,dst,label\n0,4,9,livesIn")
 
 
-MANY_VALUES = "<a:a> " + "; ".join(f"<a:{name}> " + ",".join(map(str, range(50))) for name in "pqr") + " ."
+FIFTY_VALUES = ",".join(map(str, range(50)))
+MANY_VALUES = f"<a:a> <a:p> {FIFTY_VALUES}; <a:q> {FIFTY_VALUES}; <a:r> {FIFTY_VALUES} ."
 BAD = {
     "g.dot": ("graph {\n a -> b }", "g.dot:2: a graph has '--' edges"),
     "cut.dot": ("graph {\n a -- b", "cut.dot:2: not valid DOT: the file ends too early"),
@@ -109,5 +114,6 @@ BAD = {
 
 @pytest.mark.parametrize("name", BAD)
 def test_bad_graphs(name, tmp_path):
-    with pytest.raises(tgfd.InputError, match=BAD[name][1]):
-        ingested(tmp_path, {name: BAD[name][0]})
+    content, message = BAD[name]
+    with pytest.raises(tgfd.InputError, match=message):
+        ingested(tmp_path, {name: content})

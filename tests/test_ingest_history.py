@@ -1,5 +1,6 @@
 """Periods and change logs."""
 
+import itertools
 import json
 import random
 
@@ -20,6 +21,7 @@ def test_the_periods_of_mimic_give_its_snapshots(tmp_path):
         assert stored(tmp_path, side) == rows_in(SHARED / f"data/mimic3_demo/{side}.csv.gz")
 
 
+# Each case: lines of valid_from,valid_to,id; the options; and every row of the graph as its t and then its id.
 PERIODS = {
     "integers": ("1,3,a\n3,,b\n2.0,4.0,c", {}, "1a 2a 2c 3b 3c 4b"),
     "a step": ("1,30,a\n11,12,b", {"every": 10}, "10a 20a"),
@@ -49,7 +51,8 @@ PERIODS = {
 @pytest.mark.parametrize(("lines", "options", "expected"), PERIODS.values(), ids=PERIODS)
 def test_periods(lines, options, expected, tmp_path, monkeypatch):
     monkeypatch.setattr(periods, "ROWS_AT_ONCE", 2)
-    graph = ingested(tmp_path, {"v.csv": HEADER + lines.replace("\n", ",x\n") + ",x"}, **options)
+    labelled = "".join(f"{line},x\n" for line in lines.splitlines())
+    graph = ingested(tmp_path, {"v.csv": HEADER + labelled}, **options)
     assert sorted(row["t"] + row["id"] for row in map(dict, stored(graph))) == expected.split()
 
 
@@ -75,23 +78,36 @@ def test_bad_periods(lines, options, message, tmp_path):
         ingested(tmp_path, {"v.csv": HEADER + lines}, **options)
 
 
+def random_change(rng, people):
+    """Changes `people`, which has the cells `a` and `b` of each id. Gives the change as `op,id,label,a,b`."""
+    id_ = f"v{rng.randrange(12)}"
+    cells = [rng.choice(["", "1", "2"]) for _ in "ab"]
+    op = rng.choice(["UPDATE", "replace", "delete"]) if id_ in people else "insert"
+    if op == "delete":
+        del people[id_]
+    elif op == "UPDATE":
+        people[id_] = [new or old for new, old in zip(cells, people[id_], strict=True)]
+    else:
+        people[id_] = cells
+    label = "person" if op == "insert" else ""
+    return ",".join([op, id_, label, *cells])
+
+
+def lines_of(people):
+    return [",".join([id_, "person", *cells]) for id_, cells in people.items()]
+
+
 def random_history(rng):
     """A first snapshot, changes in no order of time, and every snapshot, all as lines of CSV."""
-    state = {f"v{n}": ["person", "1", ""] for n in range(8)}
-    first, steps, snapshots = [f"{id_},{','.join(row)}" for id_, row in state.items()], [], []
-    for t in range(6):
-        steps.append([])
-        for _ in range(8 if t else 0):
-            id_, cells = f"v{rng.randrange(12)}", [rng.choice(["", "1", "2"]) for _ in "ab"]
-            op = rng.choice(["UPDATE", "replace", "delete"]) if id_ in state else "insert"
-            steps[-1].append(f"{t},{op},{id_},{'person' * (op == 'insert')},{','.join(cells)}")
-            kept = [new or old for new, old in zip(cells, state[id_][1:], strict=True)] if op == "UPDATE" else cells
-            state[id_] = ["person", *kept]
-            if op == "delete":
-                del state[id_]
-        snapshots += [f"{t},{id_},{','.join(row)}" for id_, row in state.items()]
+    people = {f"v{n}": ["1", ""] for n in range(8)}
+    first = lines_of(people)
+    snapshots = [f"0,{line}" for line in first]
+    steps = []
+    for t in range(1, 6):
+        steps.append([f"{t},{random_change(rng, people)}" for _ in range(8)])
+        snapshots += [f"{t},{line}" for line in lines_of(people)]
     rng.shuffle(steps)
-    return first, [line for step in steps for line in step], snapshots
+    return first, list(itertools.chain(*steps)), snapshots
 
 
 @pytest.mark.parametrize("seed", range(6))

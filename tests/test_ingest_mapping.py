@@ -1,3 +1,4 @@
+import itertools
 import random
 
 import pyarrow as pa
@@ -55,7 +56,7 @@ def test_the_documented_tables_complete_each_other(bucket_bytes, tmp_path, monke
     files = {"flights.csv": flights, "planes.csv": "tailnum,model,seats\nN1,737,NA\n", "weather.csv": "a,b\n1,2\n"}
     graph = mapped(tmp_path, files, documented("reference/mapping.md", "files: flights*"))
     each_day = ["flight:UA15,flight,1400,", "plane:N1,plane,,737", "airport:EWR,airport,,", "airport:IAH,airport,,"]
-    expected = [f"2013-01-0{day},{row}\n" for day in (1, 2) for row in each_day]
+    expected = [f"2013-01-0{day},{row}\n" for day, row in itertools.product((1, 2), each_day)]
     assert stored(graph) == rows("t,id,label,distance,model\n" + "".join(expected))
     flown = [row for row in stored(graph, "edges") if ("label", "flown_by") in row]
     assert flown == rows("t,src,dst,label,delay\n2013-01-01,flight:UA15,plane:N1,flown_by,2")

@@ -260,7 +260,8 @@ def test_a_column_that_changes_case_draws_a_warning(way, tmp_path, caplog):
     second = write_parquet(
         tmp_path / "2.parquet", id="a", LABEL="item", op="update" if way == "change log" else "", PRICE=[9]
     )
-    for sources in [[first], [second]] if way == "append" else [[first, second]]:
+    runs = [[first], [second]] if way == "append" else [[first, second]]
+    for sources in runs:
         tgfd.ingest(sources, tmp_path / "graph", append=True)
     assert "2.parquet has the column 'PRICE', and " in caplog.text
     assert cells(tmp_path / "graph", "label") == {(1, "a"): ["item"], (2, "a"): ["item"]}
