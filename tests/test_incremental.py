@@ -8,63 +8,14 @@ import pyarrow.parquet as pq
 import pytest
 
 import tgfd_spark as tgfd
-from tests.helpers import STEADY, figures, rows_of, write, write_snapshot
+from tests.helpers import STEADY, figures, write
+from tests.nightly import Nightly, snapshots_checked, steady, vertex, work
 from tgfd_spark.cli import main
-
-
-def vertex(id_, label="person", **attributes):
-    return {"id": id_, "label": label, **attributes}
-
-
-class Nightly:
-    def __init__(self, spark, folder):
-        self.spark, self.graph, self.out = spark, folder / "graph", folder / "out"
-
-    def add(self, t, vertices, edges=()):
-        write_snapshot(self.graph, t, vertices, edges)
-        return self
-
-    def births(self, years, first=1):
-        for t, year in enumerate(years, first):
-            self.add(t, [vertex("a", born=year), vertex("b", born=1980)])
-        return self
-
-    def delete(self, *times):
-        for t in times:
-            for table in ("vertices", "edges"):
-                shutil.rmtree(self.graph / table / f"t={t}")
-
-    def run(self, *rules, **options):
-        return tgfd.check(tgfd.TemporalGraph.read(self.spark, self.graph), rules, incremental=self.out, **options)
-
-    def agreeing(self, *rules, **options):
-        """Also holds the result against a full run's."""
-        result = self.run(*rules, **options)
-        full = tgfd.check(tgfd.TemporalGraph.read(self.spark, self.graph), rules, **options)
-        assert result.summary["rules"] == full.summary["rules"]
-        assert sorted(rows_of(result.violations), key=str) == sorted(rows_of(full.violations), key=str)
-        return result
-
-    def kept_rows(self):
-        return sum(pq.read_metadata(file).num_rows for file in (self.out / "_tgfd").rglob("*.parquet"))
 
 
 @pytest.fixture
 def nightly(embedded, tmp_path):
     return Nightly(embedded, tmp_path)
-
-
-def steady(name="steady", within=1, then="p.born"):
-    return tgfd.Rule(name, match="(p:person)", within=within, if_="p.id", then=then)
-
-
-def work(result, index=0):
-    done = result.summary["incremental"]["rules"][index]
-    return {key: count for key, count in done.items() if count and key not in ("name", "snapshots_checked")}
-
-
-def snapshots_checked(result):
-    return [rule["snapshots_checked"] for rule in result.summary["incremental"]["rules"]]
 
 
 def test_the_papers_student_moves_from_waterloo_to_mcmaster_with_no_matching(nightly):
@@ -217,7 +168,7 @@ def test_lost_rows_and_tables_are_made_again(nightly):
 
 @pytest.mark.parametrize(
     ("old", "new", "message"),
-    [('{"format":1', '{"format":2', "from a newer tgfd"), ('"tick":1', '"tick":0', "damaged")],
+    [('{"format":2', '{"format":3', "from a newer tgfd"), ('"tick":1', '"tick":0', "damaged")],
 )
 def test_a_state_that_cannot_be_trusted_is_refused_untouched(nightly, old, new, message):
     nightly.births([1970, 1971]).run(steady())

@@ -12,7 +12,7 @@ import pytest
 
 import tgfd_spark as tgfd
 from tests.helpers import STEADY, clean_environment, figures, write
-from tests.test_incremental import Nightly, steady
+from tests.nightly import Nightly, steady
 from tgfd_spark.engine.storage import ArrowStorage
 from tgfd_spark.results.locking import Lease
 

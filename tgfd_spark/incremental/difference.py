@@ -18,7 +18,7 @@ from tgfd_spark.incremental.changed_snapshots import tables_in
 from tgfd_spark.incremental.state import StoredFold, TableName
 from tgfd_spark.incremental.store import Store
 from tgfd_spark.job import Job
-from tgfd_spark.matching.superstep import Superstep, in_both_directions
+from tgfd_spark.matching.superstep import Folds, Superstep, in_both_directions
 from tgfd_spark.planning.plan import MatchPlan, views_of
 from tgfd_spark.planning.views import View
 
@@ -93,7 +93,7 @@ class Difference:
         return self._changes[view].where(f"presence IN ({', '.join(found)})")
 
     def _superstep(self, vertices: Fold | None = None, edges: Fold | None = None) -> Superstep:
-        folds = {of_edges: fold for of_edges, fold in ((False, vertices), (True, edges)) if fold}
+        folds = Folds(vertices=vertices, edges=edges)
         return Superstep(folds, self._job.survey.catalog, self._job.matcher, self._job.runtime)
 
     def _compare(self, name: TableName) -> Fold | None:

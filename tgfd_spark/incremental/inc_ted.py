@@ -54,7 +54,7 @@ class IncTED:
             reached_for_good = only_within(matches, range(task.kept_from))
             next_counts = running_counts(reached_for_good, size, task.rule, task.layout, self._work)
         elif task.rule.within is None:
-            matches = matches.withColumn("mask", F.expr(mask_from(task.first_checked)))
+            matches = matches.withColumn("mask", F.expr(mask_from(self._clock.first_checked)))
 
         with_matches = match_counts.keys() & task.checked
         findings = None

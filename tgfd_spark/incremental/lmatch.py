@@ -24,6 +24,7 @@ from tgfd_spark.matching.conditions import all_of
 from tgfd_spark.matching.superstep import Layout
 from tgfd_spark.planning.catalog import Catalog
 from tgfd_spark.planning.plan import MatchPlan, plan_match
+from tgfd_spark.planning.size_bounds import may_explode
 from tgfd_spark.planning.views import View, variables_of
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Term
@@ -41,18 +42,34 @@ class Fate(IntEnum):
     INSERTED = 3
 
 
-def must_filter_early(rule: Dependency, catalog: Catalog) -> bool:
-    """Whether the pattern has too many occurrences to keep those that fail the rule's literals."""
-    occurrences = live_plan(rule, catalog, filters_early=False).estimate
-    return occurrences > _TOO_MANY * (catalog.vertices.rows_with(None) + catalog.edges.rows_with(None))
+class Filtering(IntEnum):
+    """Which of a rule's literals the live matches must meet."""
+
+    NONE = 0
+    ON_ONE_VARIABLE = 1
+    """A vertex or an edge that comes to meet its literals then counts as inserted."""
+    ALL = 2
+    """LMatch cannot maintain these, so each snapshot is matched as in a batch run."""
 
 
-def live_plan(rule: Dependency, catalog: Catalog, *, filters_early: bool) -> MatchPlan:
-    """Plans the live matches. With `filters_early`, a vertex or an edge that comes to meet its literals is inserted."""
-    conditions = []
-    if filters_early:
-        conditions = [condition for condition in rule.admission if len(variables_of(condition)) == 1]
+def live_plan(rule: Dependency, filtering: Filtering, catalog: Catalog) -> MatchPlan:
+    conditions = list(rule.admission)
+    if filtering is Filtering.NONE:
+        conditions = []
+    elif filtering is Filtering.ON_ONE_VARIABLE:
+        conditions = [condition for condition in conditions if len(variables_of(condition)) == 1]
     return plan_match(rule.match, rule.terms, conditions, catalog)
+
+
+def filtering_for(rule: Dependency, catalog: Catalog, snapshots: int) -> Filtering:
+    """The least that keeps the live matches few. A pattern may explode at a hub where the rule itself does not."""
+    unfiltered = live_plan(rule, Filtering.NONE, catalog)
+    if may_explode(unfiltered, catalog, snapshots):
+        relates_variables = any(len(variables_of(condition)) > 1 for condition in rule.admission)
+        return Filtering.ALL if relates_variables else Filtering.ON_ONE_VARIABLE
+    if unfiltered.estimate > _TOO_MANY * (catalog.vertices.rows_with(None) + catalog.edges.rows_with(None)):
+        return Filtering.ON_ONE_VARIABLE
+    return Filtering.NONE
 
 
 class _Element(NamedTuple):

@@ -25,12 +25,14 @@ from tgfd_spark.detection.findings import Findings
 from tgfd_spark.detection.vacuity import telling_parts
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.timeline import STEP
+from tgfd_spark.incremental.deleted_partners import DeletedPartners
 from tgfd_spark.incremental.difference import Difference
 from tgfd_spark.incremental.inc_ted import IncTED
 from tgfd_spark.incremental.lmatch import Fate, LMatch
-from tgfd_spark.incremental.masks import count_by_position, mask_within
+from tgfd_spark.incremental.masks import mask_within, positions_with_a_row
+from tgfd_spark.incremental.recasting import recast_matches
 from tgfd_spark.incremental.schedule import Task
-from tgfd_spark.incremental.state import Night, StoredTable
+from tgfd_spark.incremental.state import Night, StoredTable, type_of
 from tgfd_spark.incremental.store import Store
 from tgfd_spark.job import Job
 from tgfd_spark.matching.conditions import all_of, condition_column
@@ -57,6 +59,8 @@ class Progress:
     findings: Findings | None
     work: MatchingWork
     balance: Sequence[Mapping[str, Any]] = ()
+    has_deleted_partners: bool = False
+    """Whether a recheck could use the stored matches of deleted snapshots."""
 
 
 class LocalVio:
@@ -66,7 +70,8 @@ class LocalVio:
         self._store = store
         self._difference = difference
         self._work = work
-        self._clock = Clock(job.runtime, job.survey.timeline, job.clock.first_judged, task.first_checked)
+        first_checked = task.recheck.deleted if task.recheck else task.first_checked
+        self._clock = Clock(job.runtime, job.survey.timeline, job.clock.first_judged, first_checked)
         self._columns = [*task.layout.names, "step", "mask", "live", "admitted"]
         self._newest_step, place_in_step = divmod(len(job.survey.timeline) - 1, STEP)
         self._newest_bit = f"shiftleft(1L, {place_in_step})"
@@ -82,8 +87,9 @@ class LocalVio:
         added = self._store.read(added_table)
 
         matches = union_all([carried.select(*self._columns), added.select(*self._columns)])
+        tables = [carried_table, added_table]
         work = _work_of_lmatch(carried, added)
-        return self._checked(matches, [carried_table, added_table], work, self._occurrences_in_newest)
+        return self._checked(matches, self._stored_counts(), tables, work, self._occurrences_in_newest)
 
     def from_graph(self, found: Matches, matching: Matching) -> Progress:
         """Checks the matches that batch matching `found`, perhaps in more snapshots than this rule needs."""
@@ -98,12 +104,20 @@ class LocalVio:
         )
         if task.stored:
             matches = union_all([matches, self._stored_matches().withColumn("live", F.lit(False))])
+        counts = self._stored_counts()
+        partners = None
+        if task.recheck:
+            partners = DeletedPartners(task, task.recheck, self._store, self._work).recover(matches)
+        if partners:
+            matches = union_all([matches, partners.matches.selectExpr("*", "false AS live", "true AS admitted")])
+            counts = partners.running_counts
         kept = matches.withColumn("mask", F.expr(mask_from(task.kept_from))).where("live OR mask != 0")
 
         sums = F.sum(F.bit_count("mask")).alias("matches"), F.count("*").alias("folded")
         partitions = found.rows.groupBy("step", "part").agg(*sums).collect()
         work = MatchingWork(matched=sum(partition.folded for partition in partitions))
-        progress = self._checked(matches, [self._store.add(kept)], work, matching.occurrences)
+        progress = self._checked(matches, counts, [self._store.add(kept)], work, matching.occurrences)
+        progress.has_deleted_partners = partners is not None
         if len(task.layout.ids) > 1:
             made = [(partition.step, partition.part, partition.matches) for partition in partitions]
             progress.balance = balance_record(found.placements, made, matching.survey)
@@ -115,16 +129,22 @@ class LocalVio:
         conditions = [condition_column(condition, operands) for condition in self._task.rule.admission]
         return all_of(conditions).eqNullSafe(True)
 
+    def _recast(self, table: StoredTable) -> DataFrame:
+        """A table of the last run's, in the types that the columns have now."""
+        assert self._task.before is not None
+        stored_types = {name: type_of(fields) for name, fields in self._task.before["types"].items()}
+        return recast_matches(self._store.read(table), stored_types, self._task.layout)
+
     def _stored_matches(self) -> DataFrame:
         """The state's matches, with only the snapshots that this run can use in their masks."""
         assert self._task.before is not None
-        tables = [self._store.read(table).select(*self._columns) for table in self._task.before["matches"]]
+        tables = [self._recast(table).select(*self._columns) for table in self._task.before["matches"]]
         return union_all(tables).withColumn("mask", F.expr(mask_within(self._task.stored)))
 
     def _stored_counts(self) -> DataFrame | None:
         before = self._task.before
-        if self._task.uses_running_counts and before and before["settled"]:
-            return self._store.read(before["settled"])
+        if self._task.uses_running_counts and before and before["running_counts"]:
+            return self._recast(before["running_counts"])
         return None
 
     def _carried_over(self, with_fates: DataFrame) -> DataFrame:
@@ -152,12 +172,13 @@ class LocalVio:
     def _checked(
         self,
         matches: DataFrame,
+        earlier_counts: DataFrame | None,
         tables: list[StoredTable],
         work: MatchingWork,
         occurrences: Callable[[MatchPlan], DataFrame],
     ) -> Progress:
         taking_part = matches.where("mask != 0").select(*self._task.layout.names, "step", "mask")
-        detected = IncTED(self._task, self._clock, self._work).run(taking_part, self._stored_counts())
+        detected = IncTED(self._task, self._clock, self._work).run(taking_part, earlier_counts)
         next_counts = None if detected.next_counts is None else self._store.add(detected.next_counts)
         empty = [position for position, night in detected.nights.items() if not night["matches"]]
         for position, parts in self._occurring_parts(empty, occurrences).items():
@@ -179,7 +200,7 @@ class LocalVio:
         occurring: dict[int, list[int]] = {position: [] for position in empty}
         for index, (pattern, conditions) in enumerate(telling_parts(self._task.rule)):
             plan = plan_part(pattern, conditions, self._job.survey.catalog)
-            for position in count_by_position(occurrences(plan), self._clock).keys() & empty:
+            for position in positions_with_a_row(occurrences(plan), empty, self._clock):
                 occurring[position].append(index)
         return occurring
 

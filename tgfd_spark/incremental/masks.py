@@ -2,10 +2,16 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Collection
+
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.detection.clock import Clock, mask_from
+from tgfd_spark.graph.timeline import STEP, signed
+
+_ROWS_PER_LOOK = 20_000
 
 
 def mask_within(positions: range) -> str:
@@ -26,3 +32,19 @@ def count_by_position(rows: DataFrame, clock: Clock) -> dict[int, int]:
     masks = rows.groupBy("step", "mask").count()
     counts = clock.unfold(masks).groupBy("pos").agg(F.sum("count").alias("total")).collect()
     return {row.pos: row.total for row in counts}
+
+
+def positions_with_a_row(rows: DataFrame, wanted: Collection[int], clock: Clock) -> set[int]:
+    """Those of some snapshots in which any of the rows occurs. The rows may be far too many to count."""
+    left = set(wanted)
+    while left:
+        bits: dict[int, int] = defaultdict(int)
+        for position in left:
+            bits[position // STEP] |= 1 << position % STEP
+        cases = " ".join(f"WHEN {step} THEN CAST('{signed(mask)}' AS BIGINT)" for step, mask in bits.items())
+        in_those_left = rows.withColumn("mask", F.expr(f"mask & CASE step {cases} ELSE 0L END")).where("mask != 0")
+        found = count_by_position(in_those_left.limit(_ROWS_PER_LOOK), clock)
+        if not found:
+            break
+        left -= found.keys()
+    return set(wanted) - left

@@ -10,8 +10,9 @@ import posixpath
 import re
 import uuid
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from typing import Any
 
 from pyspark.sql import DataFrame
 from pyspark.sql.types import StructType
@@ -22,6 +23,7 @@ from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
 from tgfd_spark.graph.parquet_table import is_data_file
 from tgfd_spark.graph.tables import signature_of
+from tgfd_spark.incremental import format_1
 from tgfd_spark.incremental.state import FORMAT, State, StoredTable, no_state, tables_of
 from tgfd_spark.results.output import SCRATCH, OutputFolder
 
@@ -40,6 +42,15 @@ def _json_files(files: Iterable[str]) -> dict[int, str]:
     return {int(found[1]): found[0] for found in map(_JSON.fullmatch, files) if found}
 
 
+def _document_of(state: State) -> dict[str, Any]:
+    return {"format": FORMAT, "checksum": signature_of(state), "state": state}
+
+
+def _state_in(document: Mapping[str, Any]) -> State:
+    state: State = format_1.converted(document["state"]) if document["format"] == 1 else document["state"]
+    return state
+
+
 class Store:
     """`state` is what the last run left."""
 
@@ -55,7 +66,11 @@ class Store:
         self._added = Workspace(output.work.runtime, self._storage, join(self._root, f"tables-{uuid.uuid4().hex}"))
         files = self._storage.files_under(self._root)
         self._file_counts = Counter(_table_folders(filter(is_data_file, files)))
-        self._number, self.state = self._newest(files)
+        self._number, document = self._newest(files)
+        self.state = _state_in(document)
+        self.in_format_1: format_1.Document | None = document["state"] if document["format"] == 1 else None
+        """The state as it was stored, if it still has to be upgraded."""
+        self._checksum = document["checksum"]
 
     @classmethod
     @contextmanager
@@ -68,11 +83,11 @@ class Store:
             with suppress(InputError, *ENGINE_FAILURES):
                 store._tidy()
 
-    def _newest(self, files: list[str]) -> tuple[int, State]:
+    def _newest(self, files: list[str]) -> tuple[int, dict[str, Any]]:
         """The number and the content of the newest state among the folder's files."""
         json_files = _json_files(files)
         if not json_files:
-            return 0, no_state()
+            return 0, _document_of(no_state())
         number = max(json_files)
         path = self._json_path(number)
         shown = join(self.output.shown, _FOLDER)
@@ -81,7 +96,7 @@ class Store:
             if document["format"] > FORMAT:
                 raise InputError(f"{shown}: this state is in format {document['format']}, from a newer tgfd")
             if document["checksum"] == signature_of(document["state"]):
-                return number, document["state"]
+                return number, document
         raise InputError(
             f"{join(shown, posixpath.basename(path))}: the file is damaged; restore it, or delete {shown} "
             "to start again from the snapshots that the graph has now"
@@ -94,7 +109,8 @@ class Store:
         """Deletes what the newest state does not name: earlier states, and what failed runs added."""
         self.output.check_still_ours()
         files = self._storage.files_under(self._root)
-        newest, state = self._newest(files)
+        newest, document = self._newest(files)
+        state = _state_in(document)
         unused = set(_table_folders(files)) - {table["folder"] for table in tables_of(state)}
         earlier = [name for number, name in _json_files(files).items() if number < newest]
         for name in (*earlier, *unused):
@@ -127,8 +143,7 @@ class Store:
 
     def next_file(self, state: State) -> dict[str, bytes]:
         """The path and content that make `state` the current one; nothing if it already is."""
-        checksum = signature_of(state)
-        if checksum == signature_of(self.state):
+        document = _document_of(state)
+        if document["checksum"] == self._checksum:
             return {}
-        document = {"format": FORMAT, "checksum": checksum, "state": state}
         return {self._json_path(self._number + 1): json.dumps(document, separators=(",", ":")).encode()}

@@ -1,0 +1,11 @@
+rules:
+  - {name: nan_missed, match: "(p:item)", within: any, if: [p.id], then: [p.turns_nan]}
+  - {name: nan_replaced, match: "(p:item)", within: any, if: [p.id], then: [p.always_nan]}
+  - {name: no_nan, match: "(p:item)", within: any, if: [p.id], then: [p.weight]}
+  - {name: no_nan_lately, match: "(p:item)", within: 1..2, if: [p.id], then: [p.weight]}
+  - {name: map_order, match: "(p:item)", within: any, if: [p.id], then: [p.tags]}
+  - {name: list_of_decimals, match: "(p:item)", within: any, if: [p.id], then: [p.amounts]}
+  - {name: nanoseconds, match: "(p:item)", within: any, if: [p.id], then: [p.seen]}
+  - {name: label_case, match: "(p:item)-[e:near]->(q:item)", within: 1..1, if: [p.id], then: [q.id]}
+  - {name: integers, match: "(p:item)", within: any, if: [p.id], then: [p.code]}
+  - {name: unique, match: "(p:item)", within: 0, if: [p.code], then: [p.id]}
