@@ -16,6 +16,7 @@ from playwright.sync_api import sync_playwright
 import tgfd_spark as tgfd
 from tests.helpers import PEOPLE, SHARED, STEADY, csv_graph, needs_shared, write
 from tgfd_spark.report.contents import share
+from tgfd_spark.report.junit import junit_xml
 from tgfd_spark.report.pages import report_html
 from tgfd_spark.rules.display import phrases
 from tgfd_spark.rules.display.drawing import drawing_of
@@ -115,6 +116,15 @@ def test_a_warning_stands_above_the_rules(people, opened, tmp_path):
     warning = page.get_by_role("note")
     assert warning.inner_text() == f"Warning {MARKUP}."
     assert warning.bounding_box()["y"] < page.locator("table").bounding_box()["y"]
+
+
+def test_a_caveat_is_shown_with_its_rule(people):
+    contents = people.result._checked.contents()
+    section = contents.sections[0]
+    section = replace(section, summary={**section.summary, "caveat": "t = 1 was not checked again"})
+    contents = replace(contents, sections=[section])
+    assert "1 match violates Caveat t = 1 was not checked again." in text_of(report_html(contents))
+    assert b"caveat: t = 1 was not checked again" in junit_xml(contents)
 
 
 def test_the_page_stays_small_at_a_billion_violations(people):

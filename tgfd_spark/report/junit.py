@@ -40,6 +40,8 @@ def _add_test_case(suite: ElementTree.Element, section: Section) -> None:
     elif section.judged["violating_matches"]:
         excuse = "warning" if section.status == "warned" else "within tolerance"
         ElementTree.SubElement(case, "system-out").text = f"{excuse}: {_verdict(section)}\n{_explanation(section)}"
+    if "caveat" in section.summary:
+        ElementTree.SubElement(case, "system-err").text = visible(f"caveat: {section.summary['caveat']}")
 
 
 def junit_xml(contents: Contents) -> bytes:
