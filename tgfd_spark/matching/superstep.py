@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import reduce
 
@@ -84,8 +84,8 @@ def _conditions_across_paths(plan: MatchPlan, layout: Layout) -> Column:
 class Superstep:
     """Views make paths, and paths make matches."""
 
-    def __init__(self, folds: Folds | Mapping[bool, Fold], catalog: Catalog, matcher: str, runtime: Runtime) -> None:
-        self.folds = folds if isinstance(folds, Folds) else Folds(folds.get(False), folds.get(True))
+    def __init__(self, folds: Folds, catalog: Catalog, matcher: str, runtime: Runtime) -> None:
+        self.folds = folds
         self._catalog = catalog
         self._match_path = MATCHERS[matcher]
         self._runtime = runtime

@@ -15,7 +15,6 @@ from tgfd_spark.report.charts import Axis
 from tgfd_spark.report.contents import WORST_FIRST, Contents, share
 from tgfd_spark.report.text import counted
 from tgfd_spark.rules.display.notebook import fill, templates_with
-from tgfd_spark.rules.display.notebook import rules_html as rules_html
 from tgfd_spark.rules.rule import Rule
 
 

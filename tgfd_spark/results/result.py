@@ -18,7 +18,6 @@ from tgfd_spark.report.contents import Contents, Section
 from tgfd_spark.report.details import Details
 from tgfd_spark.report.pages import report_html
 from tgfd_spark.results.output import OutputFolder
-from tgfd_spark.results.public_result import Result as Result
 from tgfd_spark.results.public_result import ResultSource
 from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.results.summary import Outcome, summarise

@@ -9,7 +9,7 @@ from typing import Any
 from tgfd_spark.detection.clock import Clock
 from tgfd_spark.detection.findings import Findings, Tally
 from tgfd_spark.report.contents import WORST_FIRST
-from tgfd_spark.results.summary_table import FORMAT as FORMAT
+from tgfd_spark.results.summary_table import FORMAT
 from tgfd_spark.rules.rule import Rule
 
 
