@@ -50,12 +50,13 @@ def _comment(verified: Verified) -> str:
 class Discovered(Rules):
     """The rules, by falling support. `str(...)` is their rule file, and `summary` has their figures."""
 
-    def __init__(self, found: Sequence[Verified], patterns: int, is_complete: bool) -> None:
+    def __init__(self, found: Sequence[Verified], patterns: int, warnings: list[str], is_complete: bool) -> None:
         super().__init__(verified.rule for verified in found)
         self._found = {verified.rule: verified for verified in found}
         self.summary: dict[str, Any] = {
             "complete": is_complete,
             "patterns": patterns,
+            "warnings": warnings,
             "rules": [_figures(verified) for verified in found],
         }
 

@@ -153,7 +153,7 @@ def match_evidence(sample: Sample) -> MatchEvidence:
     tests: dict[Condition, str] = {Has(term): f"{sample.code(term)} IS NOT NULL" for term in sample.terms}
     tests |= {constant: sample.flag(constant) for constant in sample.constants}
     for first, second in _often_equal(sample, rows):
-        tests[Compare(first, "=", second)] = f"{sample.code(first)} = {sample.code(second)}"
+        tests[Compare(first, "=", second)] = sample.are_equal(first, second)
     one_tag = "step * 0"  # a bare 0 would name a column by its position
     _, met, weights = _counted(rows, one_tag, list(tests.values()), ["bit_count(mask)"])
     return MatchEvidence(dict(zip(tests, np.ascontiguousarray(met.T), strict=True)), weights[:, 0])

@@ -30,7 +30,7 @@ def _surveyed(source: Source, settings: Settings) -> Survey:
     found = survey(source.vertices, source.edges, source.until)
     known: set[str] = set()
     for table in (found.catalog.vertices, found.catalog.edges):
-        known.update(table.columns, filter(None, table.rows))
+        known.update(table.columns, table.unreadable, filter(None, table.rows))
     known -= {"id", "src", "dst", "label"}
     unknown = [
         f"there is no label or attribute {name!r} to ignore{suggest(name, known)}"
@@ -40,6 +40,15 @@ def _surveyed(source: Source, settings: Settings) -> Survey:
     if found.problems or unknown:
         raise InputError(*found.problems, *unknown)
     return found
+
+
+def _warnings(surveyed: Survey, settings: Settings) -> list[str]:
+    warnings = list(surveyed.warnings)
+    for table in (surveyed.catalog.vertices, surveyed.catalog.edges):
+        for name, reason in sorted(table.unreadable.items()):
+            if name not in settings.ignore:
+                warnings.append(f"the attribute {name!r} is left out: {reason}")
+    return warnings
 
 
 def _best(verified: list[Verified], top: int) -> list[Verified]:
@@ -81,6 +90,9 @@ def mine(source: Source, settings: Settings, options: Options, work: Workspace) 
     budget = Budget(settings.time_budget)
     matcher = choose_matcher(source.runtime, options.matcher)
     surveyed = _surveyed(source, settings)
+    warnings = _warnings(surveyed, settings)
+    for warning in warnings:
+        logger.warning("%s", warning)
     scratch = work.child()
     graph = FoldedGraph(source, surveyed, settings, matcher, scratch)
     if not graph.vertex_views:
@@ -94,4 +106,4 @@ def mine(source: Source, settings: Settings, options: Options, work: Workspace) 
     best = _verified(candidates, verifier, settings.top, budget, work)
     if budget.cut_short:
         logger.warning("the time budget of %g s ran out; a larger one may find more rules", settings.time_budget)
-    return Discovered(best, search.patterns, is_complete=not budget.cut_short)
+    return Discovered(best, search.patterns, warnings, is_complete=not budget.cut_short)

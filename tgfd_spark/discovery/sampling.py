@@ -16,6 +16,7 @@ from pyspark.sql import functions as F
 from tgfd_spark.discovery.folded import FoldedGraph
 from tgfd_spark.discovery.patterns import TreePattern
 from tgfd_spark.discovery.profiles import Attribute, Profiles
+from tgfd_spark.engine.values import carrier
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.matching.conditions import any_of, condition_column
 from tgfd_spark.matching.superstep import Layout
@@ -101,6 +102,13 @@ class Sample:
 
     def flag(self, constant: Compare, prefix: str = "") -> str:
         return f"{prefix}k{self.constants.index(constant)}"
+
+    def are_equal(self, first: Term, second: Term) -> str:
+        """SQL for `first = second` within one match, where NaN equals nothing. The two have one type."""
+        test = f"{self.code(first)} = {self.code(second)}"
+        if self.types[first].is_floating:
+            test += f" AND {self.code(first)} != xxhash64(CAST('NaN' AS {carrier(self.types[first])}))"
+        return test
 
     def anchor(self, terms: Iterable[Term]) -> Term | None:
         """The term with the smallest groups. Rows that agree on all the terms lie within one of its groups."""
