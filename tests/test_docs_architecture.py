@@ -24,7 +24,7 @@ def shown_tables(step):
 
 
 def as_shown(rows):
-    return sorted(" ".join(str(cell) for cell in row if cell is not None) for row in rows)
+    return sorted(" ".join(map(str, row)) for row in rows)
 
 
 def bits(mask):
