@@ -23,7 +23,7 @@ def assert_agrees(case, result, until=TIMES[-1]):
         assert Counter((match, n) for _, match, _, n in own_rows) == Counter(expected.conflicts.items()), spec
         for _, match, partner, _ in own_rows:
             assert partner in expected.partners[match], spec
-        assert reported["matches"] == expected.matches, spec
+        assert reported["matches"] == expected.summary["matches"], spec
         assert reported["violating_matches"] == len(expected.conflicts), spec
         assert reported["violating_pairs"] == expected.pairs.total(), spec
     return Counter(rows)

@@ -5,11 +5,10 @@ It knows one pattern, (a)-[e]->(b), and integer times: `oracle.py` covers patter
 
 import itertools
 import re
-from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 
-from tests.oracle import OPERATORS, is_ordered, terms_of
+from tests.oracle import OPERATORS, Expected, is_ordered, terms_of
 from tests.typed_columns import moment_meaning
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
@@ -37,16 +36,6 @@ class Match:
     ids: dict  # variable -> Sample
     samples: dict  # term -> Sample or None
     values: dict  # term -> Value or None
-
-
-@dataclass
-class Expected:
-    """A match is (t, ids, values), as the result prints it."""
-
-    matches: int
-    conflicts: Counter = field(default_factory=Counter)
-    partners: dict = field(default_factory=lambda: defaultdict(set))
-    pairs: Counter = field(default_factory=Counter)
 
 
 def compare(left, symbol, right):
@@ -147,7 +136,7 @@ def _pairs_in_reach(matches, spec):
 
 def brute_force(case, spec, until=float("inf")):
     matches = _matches(case, spec, until)
-    expected = Expected(len(matches))
+    expected = Expected({"matches": len(matches)})
     for first, second in _pairs_in_reach(matches, spec):
         if not all(_holds(literal, first, second, absent_values_agree=False) for literal in spec.if_):
             continue

@@ -17,6 +17,7 @@ import numpy as np
 import pyarrow as pa
 
 from tgfd_spark import instants
+from tgfd_spark.cleaning.copying.arrow_types import with_scalars
 from tgfd_spark.engine.widening import is_list, is_uuid, plain
 
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
@@ -27,28 +28,22 @@ class DoesNotFitError(ValueError):
     """The type has no value with that text."""
 
 
-def _plain_type(arrow: pa.DataType) -> pa.DataType:
-    if isinstance(arrow, pa.BaseExtensionType):
-        return _plain_type(arrow.storage_type)
+def _plain_scalar(arrow: pa.DataType) -> pa.DataType:
+    if is_uuid(arrow):
+        return arrow.storage_type
     arrow = plain(arrow)
-    if pa.types.is_map(arrow):
-        return pa.map_(_plain_type(arrow.key_type), _plain_type(arrow.item_type))
-    if is_list(arrow):
-        return pa.list_(_plain_type(arrow.value_type))
-    if pa.types.is_struct(arrow):
-        return pa.struct([(field.name, _plain_type(field.type)) for field in arrow])
     if pa.types.is_temporal(arrow):
         return pa.int32() if arrow.bit_width == 32 else pa.int64()
     return pa.float32() if pa.types.is_float16(arrow) else arrow
 
 
 def as_plain(column: pa.ChunkedArray) -> pa.ChunkedArray:
-    return column.cast(_plain_type(column.type))
+    return column.cast(with_scalars(column.type, _plain_scalar))
 
 
 def array_of(values: Sequence[object], arrow: pa.DataType) -> pa.Array:
     """Plain values as a column of their own type."""
-    return pa.array(values, _plain_type(arrow)).cast(arrow)
+    return pa.array(values, with_scalars(arrow, _plain_scalar)).cast(arrow)
 
 
 def comparable(value: Any) -> Hashable:

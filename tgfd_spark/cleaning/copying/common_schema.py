@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import from_arrow_schema
 
-from tgfd_spark.cleaning.copying.parquet_files import in_utc
+from tgfd_spark.cleaning.copying.arrow_types import in_utc, with_scalars
 from tgfd_spark.engine.parquet import ParquetFile
 from tgfd_spark.engine.runtime import logger
-from tgfd_spark.engine.widening import is_list, is_uuid, plain
+from tgfd_spark.engine.widening import is_uuid, plain
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.parquet_table import ParquetTable
 from tgfd_spark.planning.catalog import MOST_DECIMAL_DIGITS, Kind
@@ -33,16 +33,10 @@ _NO_COMMON_TYPE = (pa.ArrowTypeError, pa.ArrowInvalid, pa.ArrowNotImplementedErr
 
 
 def _in_spark(arrow: pa.DataType) -> pa.DataType:
-    """The nearest type that Spark has. Raises `ArrowTypeError` if there is none."""
+    """The nearest type that Spark has to one that is not nested. Raises `ArrowTypeError` if there is none."""
     if is_uuid(arrow):
         raise pa.ArrowTypeError
     arrow = plain(arrow)
-    if pa.types.is_map(arrow):
-        return pa.map_(_in_spark(arrow.key_type), _in_spark(arrow.item_type))
-    if is_list(arrow):
-        return pa.list_(_in_spark(arrow.value_type))
-    if pa.types.is_struct(arrow):
-        return pa.struct([(field.name, _in_spark(field.type)) for field in arrow])
     if pa.types.is_time(arrow) or pa.types.is_duration(arrow):
         raise pa.ArrowTypeError
     if pa.types.is_timestamp(arrow):
@@ -62,20 +56,22 @@ def _types_in_files(table: ParquetTable) -> dict[str, list[pa.DataType]]:
         with_values = dict(file.columns) | {name: pa.string() for name, _ in file.partition}
         for own in dict.fromkeys([*file.schema.names, *with_values]):
             known = types.setdefault(names.get(own, own), [])
-            arrow = in_utc(with_values[own]) if own in file.int96 and own in with_values else with_values.get(own)
-            if arrow is not None and arrow not in known:
-                known.append(arrow)
+            if own in with_values:
+                arrow = in_utc(with_values[own]) if own in file.int96 else with_values[own]
+                if arrow not in known:
+                    known.append(arrow)
     for name in (table.time_column, *table.stored_names.values()):
         types.setdefault(name, [])
     return types
 
 
-def _exactly(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def _as_doubles(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A float means the double of its shortest spelling."""
     return column.cast(pa.float32()).cast(pa.string()).cast(pa.float64())
 
 
 def _common_type(types: list[pa.DataType]) -> pa.DataType | None:
+    """A type of Spark's that holds the values of all these; None if it has none."""
     if pa.uint64() in types and all(map(pa.types.is_integer, types)):
         return _in_spark(pa.uint64())
     if any(map(pa.types.is_decimal, types)):
@@ -86,7 +82,8 @@ def _common_type(types: list[pa.DataType]) -> pa.DataType | None:
         types = list(map(in_utc, types))
     try:
         schemas = [pa.schema({"column": arrow if is_uuid(arrow) else plain(arrow)}) for arrow in types or [pa.null()]]
-        return _in_spark(pa.unify_schemas(schemas, promote_options="permissive").field("column").type)
+        widest = pa.unify_schemas(schemas, promote_options="permissive").field("column").type
+        return with_scalars(widest, _in_spark)
     except _NO_COMMON_TYPE:
         return None
 
@@ -103,6 +100,8 @@ def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
 
 
 class _Converter:
+    """Gives the rows of every file one `schema`, whose columns go by position. `types` has their names."""
+
     def __init__(self, table: ParquetTable) -> None:
         self._table = table
         self._warned: set[str] = set()
@@ -134,8 +133,8 @@ class _Converter:
         wanted = self.types[name]
         if name in self._as_text:
             return _as_text(column)
-        if pa.types.is_floating(column.type) and column.type != wanted == pa.float64():
-            return _exactly(column)
+        if pa.types.is_floating(column.type) and pa.types.is_float64(wanted) and column.type != wanted:
+            return _as_doubles(column)
         try:
             return column.cast(wanted)
         except pa.ArrowInvalid:

@@ -16,9 +16,10 @@ import pyarrow.compute as pc
 from pyspark.sql import DataFrame
 
 from tgfd_spark.cleaning.changes import TableChanges
+from tgfd_spark.cleaning.copying.arrow_types import in_utc
 from tgfd_spark.cleaning.copying.cell_edits import Edit, Editor, with_column
 from tgfd_spark.cleaning.copying.common_schema import as_one_frame
-from tgfd_spark.cleaning.copying.parquet_files import LocalParquet, in_utc
+from tgfd_spark.cleaning.copying.parquet_files import LocalParquet
 from tgfd_spark.cleaning.copying.snapshots import Snapshots
 from tgfd_spark.cleaning.marked_text import unmarked
 from tgfd_spark.engine.parquet import ParquetFile

@@ -8,6 +8,7 @@ from functools import cached_property
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tgfd_spark.cleaning.copying.arrow_types import in_utc
 from tgfd_spark.engine.parquet_types import scalars_in
 
 _ROWS_AT_ONCE = 1 << 19
@@ -92,14 +93,3 @@ class LocalParquet:
             compression=codec if codec in _CODECS else "SNAPPY",
             use_deprecated_int96_timestamps=self._writes_int96,
         )
-
-
-def in_utc(int96: pa.DataType) -> pa.DataType:
-    """The type that INT96 timestamps mean. Arrow reads them without a zone."""
-    if pa.types.is_map(int96):
-        return pa.map_(in_utc(int96.key_type), in_utc(int96.item_type))
-    if pa.types.is_list(int96):
-        return pa.list_(in_utc(int96.value_type))
-    if pa.types.is_struct(int96):
-        return pa.struct([(field.name, in_utc(field.type)) for field in int96])
-    return pa.timestamp("us", "UTC") if pa.types.is_timestamp(int96) else int96
