@@ -21,22 +21,34 @@ class History:
     """`case` is the whole truth at each moment; the folder may lack its oldest snapshots."""
 
     def __init__(self, seed, folder, rule_count=3):
-        self.rng, self.folder, self.full = random.Random(seed), folder, random_case(seed, rule_count + 2)
+        self.rng = random.Random(seed)
+        self.folder = folder
+        self.full = random_case(seed, rule_count + 2)
         self.form = "layout" if seed % 2 else self.full.form
         self.events = AFTER_DELETION if seed % 3 == 2 else EVENTS
         times = sorted({row["t"] for row in self.full.vertices})
         # A long history starts just before the end of its first superstep.
         count = 62 if len(times) > 64 else 1
-        self.arrived, self.waiting = times[:count], times[count:]
-        self.content = {t: t for t in times}
-        self.specs, self.spare = self.full.specs[:rule_count], self.full.specs[rule_count:]
-        self.deleted, self.written, self.until, self.log = set(), {}, None, []
+        self.arrived = times[:count]
+        self.waiting = times[count:]
+        self.content = {t: t for t in times}  # for each snapshot, the one of the full case whose rows it has
+        self.specs = self.full.specs[:rule_count]
+        self.spare_specs = self.full.specs[rule_count:]
+        self.deleted = set()
+        self.written = {}
+        self.since = None
+        self.until = None
+        self.log = []
 
     def _rows(self, rows, times):
-        return [{**row, "t": t} for t in times for row in rows if row["t"] == self.content[t]]
+        found = []
+        for t in times:
+            found += [{**row, "t": t} for row in rows if row["t"] == self.content[t]]
+        return found
 
     def _case(self, times):
-        vertices, edges = (self._rows(rows, times) for rows in (self.full.vertices, self.full.edges))
+        vertices = self._rows(self.full.vertices, times)
+        edges = self._rows(self.full.edges, times)
         return replace(self.full, vertices=vertices, edges=edges, specs=self.specs, form=self.form, since=self.since)
 
     @property
@@ -44,14 +56,33 @@ class History:
         return self._case([t for t in self.arrived if self.until is None or t <= self.until])
 
     def advance(self):
-        rng, event = self.rng, self.rng.choices(list(self.events), self.events.values())[0] if self.log else "again"
+        """Lets one random event happen. Nothing does before the first run."""
+        event = "again"
+        if self.log:
+            [event] = self.rng.choices(list(self.events), self.events.values())
         self.log.append(event)
-        self.until, rule = None, rng.randrange(len(self.specs))
-        if event in ("night", "nights", "late"):
-            # "late" lets the next snapshot overtake one, which then comes on some later night.
-            index = min(1, len(self.waiting) - 1) if event == "late" else 0
-            for _ in range(min(2 if event == "nights" else 1, len(self.waiting))):
-                self.arrived = sorted([*self.arrived, self.waiting.pop(index)])
+        self.until = None
+        rule = self.rng.randrange(len(self.specs))
+        if event.endswith(" rule"):
+            self._change_rules(event, rule)
+        else:
+            self._change_snapshots(event)
+        self.since = self.rng.choice([None, self.arrived[-1], self.rng.choice(self.arrived)])
+
+    def _arrive(self, place_in_queue=0):
+        if self.waiting:
+            t = self.waiting.pop(min(place_in_queue, len(self.waiting) - 1))
+            self.arrived = sorted([*self.arrived, t])
+
+    def _change_snapshots(self, event):
+        rng = self.rng
+        if event == "night":
+            self._arrive()
+        elif event == "nights":
+            self._arrive()
+            self._arrive()
+        elif event == "late":
+            self._arrive(place_in_queue=1)  # it overtakes a snapshot, which comes on some later night
         elif event in ("rewrite", "rewrite last"):
             t = rng.choice(self.arrived[-4:]) if event == "rewrite" else self.arrived[-1]
             self.content[t] = rng.choice(list(self.content))
@@ -61,24 +92,29 @@ class History:
             self.until = rng.choice(self.arrived[-3:])
         elif event == "delete":
             self.deleted |= set(self.arrived[: -rng.choice([1, 2])])
-        elif event == "add rule" and self.spare:
-            self.specs.append(self.spare.pop())
-        elif event == "edit rule" and self.spare:
-            self.specs[rule] = replace(self.spare.pop(), name=self.specs[rule].name)
+
+    def _change_rules(self, event, index):
+        name = self.specs[index].name
+        if event == "add rule" and self.spare_specs:
+            self.specs.append(self.spare_specs.pop())
+        elif event == "edit rule" and self.spare_specs:
+            self.specs[index] = replace(self.spare_specs.pop(), name=name)
         elif event == "rename rule":
-            self.specs[rule] = replace(self.specs[rule], name=self.specs[rule].name + "x")
+            self.specs[index] = replace(self.specs[index], name=name + "x")
         elif event == "remove rule" and len(self.specs) > 1:
-            self.spare.append(self.specs.pop(rule))
-        self.since = rng.choice([None, self.arrived[-1], rng.choice(self.arrived)])
+            self.spare_specs.append(self.specs.pop(index))
 
     def graph(self, spark):
-        present, folder = [t for t in self.arrived if t not in self.deleted], self.folder / "graph"
+        """Brings the folder up to date. In the Parquet layout, only the snapshots that changed are touched."""
+        present = [t for t in self.arrived if t not in self.deleted]
+        folder = self.folder / "graph"
         if self.form != "layout":
             shutil.rmtree(folder, ignore_errors=True)
             return graph_of(self._case(present), spark, folder, until=self.until)
         wanted = {t: self.content[t] for t in present}
+        changed = {t for t, _ in wanted.items() ^ self.written.items()}
         for name in ("vertices", "edges"):
-            for t in {t for t, _ in wanted.items() ^ self.written.items()}:
+            for t in changed:
                 part = folder / name / f"t={text(t).replace(':', '%3A')}"
                 shutil.rmtree(part, ignore_errors=True)
                 if t in wanted:

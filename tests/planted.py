@@ -2,6 +2,7 @@
 
 import random
 from datetime import date, timedelta
+from itertools import chain, product
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -28,31 +29,61 @@ def essence(rule):
     return str(rule.match), str(rule.within), ", ".join(map(str, rule.if_)), str(rule.then[0])
 
 
+def _visits(draw, patient, doses, vein, snapshots):
+    """Each visit with its drug. A stay spans three snapshots, and the next begins four or more after it."""
+    start = draw(4)
+    while start + 3 < snapshots:
+        doctor = f"doctor{draw(100)}"
+        for t in (start, start + 1 + draw(2), start + 3):
+            drug = draw(4)
+            route = ("IV", "oral")[draw(2)]
+            visit = {
+                "t": t,
+                "id": f"{patient['id'].replace('patient', 'visit')}-{t}",
+                "label": "visit",
+                "doctor": doctor,
+                "dose": doses[drug],
+                "route": route,
+                "insurer": patient["insurer"],
+                "vein": vein if route == "IV" else draw(100),
+                "mood": ("good", "bad")[draw(2)],
+            }
+            yield visit, f"drug{drug}"
+        start += 7 + draw(3)
+
+
 def clinic(seed, patients=40, snapshots=30):
     """Rows of vertices and of edges. `noise` and `mood` are random, and `planet` is constant."""
     draw = random.Random(seed).randrange
-    vertices = [{"t": t, "id": f"drug{d}", "label": "drug"} for t in range(snapshots) for d in range(4)]
+
+    def draws(count, below):
+        return [draw(below) for _ in range(count)]
+
+    vertices = [{"t": t, "id": f"drug{drug}", "label": "drug"} for t, drug in product(range(snapshots), range(4))]
     edges = []
-    weather = [[draw(50) for _ in range(5)] for _ in range(snapshots)]
-    for p in range(patients):
-        fixed = {"id": f"patient{p}", "label": "patient", "born": 1900 + draw(100), "badge": f"b{p}", "planet": "Earth"}
-        fixed |= {"zip": f"z{p % 15}", "town": f"town{p % 5}", "insurer": f"i{draw(3)}"}
-        menus, doses, vein = [draw(100) for _ in range(7)], [draw(100) for _ in range(4)], draw(100)
+    weather_by_town = [draws(5, below=50) for _ in range(snapshots)]
+    for number in range(patients):
+        town = number % 5
+        patient = {
+            "id": f"patient{number}",
+            "label": "patient",
+            "born": 1900 + draw(100),
+            "badge": f"b{number}",
+            "planet": "Earth",
+            "zip": f"z{number % 15}",
+            "town": f"town{town}",
+            "insurer": f"i{draw(3)}",
+        }
+        menu_by_weekday = draws(7, below=100)
+        dose_by_drug = draws(4, below=100)
+        vein = draw(100)
         for t in range(snapshots):
-            changing = {"weather": weather[t][p % 5], "menu": menus[t % 7], "noise": draw(20)}
-            vertices.append({"t": t, **fixed, **changing})
-        # A stay spans three snapshots at most, and the next begins four or more after it.
-        start = draw(4)
-        while start + 3 < snapshots:
-            doctor = f"doctor{draw(100)}"
-            for t in (start, start + 1 + draw(2), start + 3):
-                visit, drug, route = f"visit{p}-{t}", draw(4), ("IV", "oral")[draw(2)]
-                values = {"doctor": doctor, "dose": doses[drug], "route": route, "insurer": fixed["insurer"]}
-                values |= {"vein": vein if route == "IV" else draw(100), "mood": ("good", "bad")[draw(2)]}
-                vertices.append({"t": t, "id": visit, "label": "visit", **values})
-                edges.append({"t": t, "src": fixed["id"], "dst": visit, "label": "makes"})
-                edges.append({"t": t, "src": visit, "dst": f"drug{drug}", "label": "of"})
-            start += 7 + draw(3)
+            changing = {"weather": weather_by_town[t][town], "menu": menu_by_weekday[t % 7], "noise": draw(20)}
+            vertices.append({"t": t, **patient, **changing})
+        for visit, drug in _visits(draw, patient, dose_by_drug, vein, snapshots):
+            vertices.append(visit)
+            edges.append({"t": visit["t"], "src": patient["id"], "dst": visit["id"], "label": "makes"})
+            edges.append({"t": visit["t"], "src": visit["id"], "dst": drug, "label": "of"})
     return vertices, edges
 
 
@@ -63,9 +94,11 @@ def by_days(rows):
 def write_graph(folder, vertices, edges):
     folder.mkdir(exist_ok=True)
     for name, rows in (("vertices", vertices), ("edges", edges)):
-        columns = dict.fromkeys(column for row in rows for column in row)
+        columns = {}
+        for column in dict.fromkeys(chain.from_iterable(rows)):
+            columns[column] = [row.get(column) for row in rows]
         if rows:
-            pq.write_table(pa.table({c: [row.get(c) for row in rows] for c in columns}), folder / f"{name}.parquet")
+            pq.write_table(pa.table(columns), folder / f"{name}.parquet")
         else:
             (folder / name).mkdir()
     return folder

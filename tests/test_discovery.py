@@ -22,12 +22,20 @@ def discover(spark, folder, **options):
 
 
 def attributes(literals):
-    return {term.attribute for literal in literals for term in literal.terms}
+    found = set()
+    for literal in literals:
+        found.update(term.attribute for term in literal.terms)
+    return found
 
 
 def patients(seed, keep, **shape):
-    vertices = [row for row in clinic(seed, **shape)[0] if row["label"] == "patient"]
-    return [{key: row[key] for key in ("t", "id", "label", *keep)} for row in vertices]
+    """The clinic's patients, with only the attributes `keep`."""
+    vertices, _ = clinic(seed, **shape)
+    rows = []
+    for row in vertices:
+        if row["label"] == "patient":
+            rows.append({key: row[key] for key in ("t", "id", "label", *keep)})
+    return rows
 
 
 @pytest.fixture(scope="module")
@@ -40,8 +48,10 @@ def test_finds_the_planted_dependencies_with_their_windows(found):
 
 
 def test_finds_nothing_about_random_or_constant_attributes_or_by_a_key(found):
-    assert not attributes(literal for rule in found for literal in rule.literals) & {"noise", "mood", "planet"}
-    assert "badge" not in attributes(literal for rule in found for literal in rule.if_)
+    assert found
+    for rule in found:
+        assert not attributes(rule.literals) & {"noise", "mood", "planet"}
+        assert "badge" not in attributes(rule.if_)
 
 
 def test_drops_what_the_others_imply(found):
@@ -71,7 +81,8 @@ def test_windows_in_days_across_supersteps(embedded, tmp_path):
 
 def spec_of(rule):
     assert len(rule.match.vertices) == 1
-    if_, then = ([("same", ("p", literal.term.attribute)) for literal in part] for part in (rule.if_, rule.then))
+    if_ = [("same", ("p", literal.term.attribute)) for literal in rule.if_]
+    then = [("same", ("p", literal.term.attribute)) for literal in rule.then]
     return Spec(rule.name, {"p": "patient"}, [], (rule.within.shortest, rule.within.longest, None), if_, then)
 
 
@@ -87,7 +98,8 @@ def test_figures_are_the_oracles(spark, tmp_path):
         ("town_fixes_weather", "0", "2%"),
     ]
     for rule, figures in zip(rules, rules.summary["rules"], strict=True):
-        expected, key = brute_force(vertices, [], spec_of(rule)).summary, rule.if_[0].term.attribute
+        expected = brute_force(vertices, [], spec_of(rule)).summary
+        key = rule.if_[0].term.attribute
         in_reach = [
             (a, b) for a, b in itertools.combinations(vertices, 2) if rule.within.longest is None or a["t"] == b["t"]
         ]
@@ -98,19 +110,28 @@ def test_figures_are_the_oracles(spark, tmp_path):
 
 
 def test_a_value_that_drifts_gets_a_round_window_or_none(embedded, tmp_path):
-    draw, vertices = random.Random(0), []
+    draw = random.Random(0)
+    vertices = []
     for number in range(150):
-        slow, fast = draw.random(), draw.random()
+        slow = draw.random()
+        fast = draw.random()
         for t in range(40):
-            slow, fast = (draw.random() if draw.random() < rate else old for old, rate in ((slow, 0.004), (fast, 0.05)))
+            if draw.random() < 0.004:
+                slow = draw.random()
+            if draw.random() < 0.05:
+                fast = draw.random()
             vertices.append({"t": t, "id": number, "label": "patient", "slow": slow, "fast": fast})
-    [rule] = rules = discover(embedded, write_graph(tmp_path, vertices, []))
-    assert (rule.name, rule.within.longest in (5, 10)) == ("patient_slow_is_stable", True)
-    gaps = [
-        (a, b) for a in range(len(vertices)) for b in range(a + 1, a + rule.within.longest + 1) if a // 40 == b // 40
-    ]
-    agreeing = sum(vertices[a]["slow"] == vertices[b]["slow"] for a, b in gaps)
-    assert rules.summary["rules"][0]["confidence"] == pytest.approx(agreeing / len(gaps))
+    rules = discover(embedded, write_graph(tmp_path, vertices, []))
+    [rule] = rules
+    assert rule.name == "patient_slow_is_stable"
+    assert rule.within.longest in (5, 10)
+    pairs = []
+    for gap in range(1, rule.within.longest + 1):
+        pairs += [
+            (early, late) for early, late in zip(vertices, vertices[gap:], strict=False) if early["id"] == late["id"]
+        ]
+    agreeing = sum(early["slow"] == late["slow"] for early, late in pairs)
+    assert rules.summary["rules"][0]["confidence"] == pytest.approx(agreeing / len(pairs))
 
 
 def test_rules_from_a_clean_graph_catch_errors_injected_later(embedded, tmp_path):
@@ -122,22 +143,25 @@ def test_rules_from_a_clean_graph_catch_errors_injected_later(embedded, tmp_path
     assert {rule.tolerate.amount for rule in rules} == {Decimal(0)}
     assert not attributes(rule.then[0] for rule in rules) & {"status", "score"}
     rows = tgfd.check(tgfd.TemporalGraph.read(embedded, tmp_path / "dirty"), rules).violations.collect()
-    sides = (side for row in rows for side in ((row.match, row["values"]), (row.other_match, row.other_values)))
-    shown = {
-        (match[term.split(".")[0]], term.split(".")[1], value)
-        for match, values in sides
-        for term, value in values.items()
-    }
+    shown = set()
+    for row in rows:
+        for match, values in ((row.match, row["values"]), (row.other_match, row.other_values)):
+            for term, value in values.items():
+                variable, attribute = term.split(".")
+                shown.add((match[variable], attribute, value))
     errors = pq.read_table(tmp_path / "dirty/errors").to_pylist()
     assert sum((e["id"], e["attribute"], e["value"]) in shown for e in errors) >= 0.95 * len(errors) > 100
 
 
 def test_patterns_grow_along_narrow_edges_only():
-    lives, works = EdgeType("person", "lives_in", "city", 100, 1, 50), EdgeType("person", "works_at", "firm", 80, 1, 9)
-    types = [lives, works, EdgeType("firm", "based_in", "city", 90, 1, 5)]
+    types = [
+        EdgeType("person", "lives_in", "city", matches=100, fan_out=1, fan_in=50),
+        EdgeType("person", "works_at", "firm", matches=80, fan_out=1, fan_in=9),
+        EdgeType("firm", "based_in", "city", matches=90, fan_out=1, fan_in=5),
+    ]
     one = grown([TreePattern((label,)) for label in ("person", "city", "firm")], types)
-    assert [shape.edges[0][1] for shape in one] == ["lives_in", "based_in", "works_at"]
-    assert {str(shape.pattern(())) for shape in grown(one, types)} == {
+    assert [tree.edges[0].label for tree in one] == ["lives_in", "based_in", "works_at"]
+    assert {str(tree.pattern(())) for tree in grown(one, types)} == {
         "(f:firm)<-[:works_at]-(p:person)-[:lives_in]->(c:city)",
         "(p:person)-[:works_at]->(f:firm)-[:based_in]->(c:city)",
     }
@@ -146,11 +170,10 @@ def test_patterns_grow_along_narrow_edges_only():
 @pytest.fixture
 def small(tmp_path):
     """Names that need quoting wherever they go."""
-    rows = (
-        f"{t},p{n},it's: a `b`,{1900 + n + 99 * ((n, t) == (3, 5))},\"#{n % 2}, it's\",{'xy'[n % 2]}\n"
-        for t in range(6)
-        for n in range(60)
-    )
+    rows = []
+    for t, number in itertools.product(range(6), range(60)):
+        born = 2002 if (number, t) == (3, 5) else 1900 + number
+        rows.append(f"{t},p{number},it's: a `b`,{born},\"#{number % 2}, it's\",{'xy'[number % 2]}\n")
     return csv_graph(tmp_path / "graph", "t,id,label,born.in,kind [a],größe\n" + "".join(rows), "t,src,dst,label\n")
 
 
@@ -160,9 +183,12 @@ def test_the_command_writes_a_file_that_passes_and_is_the_same_each_time(small, 
     assert "is '2002', but '1903' at 4" in capsys.readouterr().out
     assert main(["check", str(out), str(small), "--out", str(tmp_path / "checks"), "--json"]) == 0
     assert {rule["status"] for rule in json.loads(capsys.readouterr().out)["rules"]} == {"passed"}
-    first, edited = out.read_text(), write(out, out.read_text() + "# mine\n").read_text()
+    first = out.read_text()
+    edited = first + "# mine\n"
+    write(out, edited)
     assert main(["discover", str(small), "--out", str(out)]) == 2
-    assert ("--force" in capsys.readouterr().err, out.read_text()) == (True, edited)
+    assert "--force" in capsys.readouterr().err
+    assert out.read_text() == edited
     assert main(["discover", str(small), "--out", str(out), "--force"]) == 0
     assert out.read_text() == first
 
@@ -171,8 +197,10 @@ def test_when_time_is_up_the_best_so_far_is_written(small, tmp_path, capsys):
     out = tmp_path / "rules.yaml"
     assert main(["discover", str(small), "--out", str(out), "--time-budget", "0", "--top", "1", "--json"]) == 0
     printed = capsys.readouterr()
-    assert (json.loads(printed.out)["complete"], "time budget" in printed.err) == (False, True)
-    assert (len(tgfd.load_rules(out)), "time budget" in out.read_text()) == (1, True)
+    assert json.loads(printed.out)["complete"] is False
+    assert "time budget" in printed.err
+    assert len(tgfd.load_rules(out)) == 1
+    assert "time budget" in out.read_text()
 
 
 def test_too_little_data_gives_no_file(tmp_path, capsys):

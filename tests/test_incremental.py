@@ -55,8 +55,12 @@ def test_the_papers_two_workers_find_the_pairs_between_them(nightly):
 
 def test_work_follows_the_changes_and_not_the_graph(nightly):
     rule = tgfd.Rule("chain", match="(a)-[:r]->(b)-[:s]->(c)-[:t]->(d)", within="1..2", if_="a.id", then="d.v")
-    vertices = {f"{name}{n}": vertex(f"{name}{n}", v=0) for name in "abcd" for n in range(50)}
-    edges = {(f"{a}{n}", label, f"{b}{n}") for n in range(50) for a, label, b in ("arb", "bsc", "ctd")}
+    vertices = {}
+    edges = set()
+    for chain in range(50):
+        a, b, c, d = (f"{variable}{chain}" for variable in "abcd")
+        vertices |= {id_: vertex(id_, v=0) for id_ in (a, b, c, d)}
+        edges |= {(a, "r", b), (b, "s", c), (c, "t", d)}
 
     def night(t, without=(), added=(), **values):
         vertices.update({id_: vertex(id_, v=value) for id_, value in values.items()})
@@ -124,12 +128,14 @@ def test_a_new_column(nightly):
 
 
 def test_the_state_does_not_grow_with_history(nightly):
-    rules, kept = (steady(within="1..2"), steady("ever", "any")), []
-    nightly.births([1970, 1971] * 2).run(*rules)
+    rules = steady(within="1..2"), steady("ever", "any")
+    kept = []
+    nightly.births([1970, 1971, 1970, 1971]).run(*rules)
+    nightly.delete(1, 2, 3)
     for t in range(5, 10):
         result = nightly.births([1970 + (t + 1) % 2], first=t).run(*rules)
         kept.append(nightly.kept_rows())
-        nightly.delete(*(range(1, 5) if t == 5 else [t - 1]))
+        nightly.delete(t - 1)
     assert kept[-1] == kept[-2] == kept[-3]
     assert [figures(result, index) for index in (0, 1)] == [("failed", 18, 8, 8), ("failed", 18, 8, 20)]
 

@@ -22,14 +22,17 @@ CHANGES = ("ArrowStorage.move", "ArrowStorage.delete", "ArrowStorage.write")
 def assert_summary_describes_rows(out):
     if (out / "summary.json").exists():
         summary = json.loads((out / "summary.json").read_text())
-        files = [file for t in range(summary["snapshots"]) for file in (out / f"violations/t={t + 1}").glob("*")]
+        files = []
+        for t in range(1, summary["snapshots"] + 1):
+            files += (out / f"violations/t={t}").glob("*")
         assert sum(pq.read_metadata(file).num_rows for file in files) >= summary["rules"][0]["violating_matches"]
 
 
 @pytest.mark.parametrize(("t", "summary_stays"), [(3, True), (2, False)], ids=["a new night", "a rewritten night"])
 def test_the_next_run_recovers_from_every_state_that_a_kill_can_leave(embedded, t, summary_stays, tmp_path):
     """A kill leaves the folder as it is at that moment, so it is copied before each change to it."""
-    nightly, moments = Nightly(embedded, tmp_path).births([1970, 1971]), {}
+    nightly = Nightly(embedded, tmp_path).births([1970, 1971])
+    moments = {}
     nightly.run(steady())
 
     def watch(frame, event, _):
@@ -46,7 +49,8 @@ def test_the_next_run_recovers_from_every_state_that_a_kill_can_leave(embedded, 
         sys.setprofile(None)
     assert all((out / "summary.json").exists() for out in moments.values()) == summary_stays
     assert len(moments) >= 5
-    for nightly.out in moments.values():
+    for out in moments.values():
+        nightly.out = out
         assert_summary_describes_rows(nightly.out)
         assert figures(nightly.run(steady())) == figures(expected)
         assert pq.read_table(nightly.out / "violations").num_rows == t - 1
@@ -80,7 +84,9 @@ def test_the_previous_result_stays_whole(embedded, blow, status, tmp_path):
     arguments = ["check", write(tmp_path / "r.yaml", STEADY), nightly.births([1999], first=2).graph, "--incremental"]
     command = [sys.executable, "-c", STRICKEN, blow, *arguments, "--out", nightly.out]
     stricken = subprocess.run(command, env=clean_environment(), capture_output=True, text=True)
-    assert (stricken.returncode, "Traceback" in stricken.stderr, result()) == (status, False, before)
+    assert stricken.returncode == status
+    assert "Traceback" not in stricken.stderr
+    assert result() == before
     assert nightly.agreeing(steady()).violations.first()["values"]["p.born"] == "1999"
 
 

@@ -1,3 +1,5 @@
+"""Random sequences of nights, late snapshots, rewrites, deletions and edited rules, against the oracle."""
+
 import json
 
 import pytest
@@ -12,7 +14,8 @@ RUNS = 6
 
 def assert_equals_a_full_run(history, result, embedded):
     case = history.case
-    case.form = "csv" if case.form == "csv" else "frames"
+    if case.form != "csv":
+        case.form = "frames"
     graph = graph_of(case, embedded, history.folder / f"whole{len(history.log)}")
     full = tgfd.check(graph, rules_of(case, history.folder), since=case.since, allow_unknown=True)
     assert sorted(rows_of(result.violations), key=str) == sorted(rows_of(full.violations), key=str), history.log

@@ -66,7 +66,8 @@ def test_the_result_is_the_batch_result_wherever_the_state_held_the_true_values(
     exact = [name for name in RULES if name not in ("list_of_decimals", "nanoseconds")]
     for name in exact:
         assert without_caveat(by_name(result.summary)[name]) == by_name(batch.summary)[name]
-    rows, expected = (found.violations for found in (result, batch))
+    rows = result.violations
+    expected = batch.violations
     assert_same_violations(rows.where(rows.rule.isin(exact)), expected.where(expected.rule.isin(exact)))
 
 
@@ -82,6 +83,7 @@ def test_the_caveat_names_the_snapshots_for_as_long_as_they_count(upgraded, tmp_
     first, result = upgraded
     caveat = "could misread NaN in p.weight, and the deleted snapshots at t = 1 to 2 could not be checked again"
     assert caveat in by_name(result.summary)["no_nan"]["caveat"]
+    assert caveat in (first.out / "report.html").read_text()
 
     nightly = Nightly(first.spark, shutil.copytree(first.out.parent, tmp_path / "copy"))
     for since, with_caveat in ((4, [True, True]), (5, [True, False])):

@@ -22,7 +22,7 @@ from tgfd_spark.graph.footers import Shape
 from tgfd_spark.graph.tables import Table, signature_of
 from tgfd_spark.incremental.changed_snapshots import shapes_of, tables_in
 from tgfd_spark.incremental.keys import INTEGER_TIME_TYPES, key_of
-from tgfd_spark.incremental.state import RuleState, State, TableMemory, TableName, Widening, fields_of, type_of
+from tgfd_spark.incremental.state import Night, RuleState, State, TableMemory, TableName, Widening, fields_of, type_of
 from tgfd_spark.job import Job
 from tgfd_spark.matching.superstep import Layout
 from tgfd_spark.planning.catalog import NANOSECOND_TIMESTAMP, Kind, ValueType
@@ -99,6 +99,10 @@ def _demands_uniqueness(rule: Rule) -> bool:
     return rule.within is not None and rule.within.longest == 0 and not rule.is_ordered
 
 
+def _tested_by_any_match(nights: Mapping[str, Night]) -> dict[str, Night]:
+    return {tick: {**night, "is_tested": night["matches"] > 0} for tick, night in nights.items()}
+
+
 def _table_of(term: Term, rule: Rule) -> TableName:
     return "vertices" if term.variable in rule.match.vertices else "edges"
 
@@ -142,17 +146,15 @@ class Upgrade:
             columns.append((operand.name, self._old_type(_table_of(term, rule), term.attribute)))
         types = {name: fields_of(type_) for name, type_ in columns if type_}
         time_now = self._job.survey.time_type.simpleString()
-        for time_type in INTEGER_TIME_TYPES if time_now in INTEGER_TIME_TYPES else [time_now]:
+        possible_time_types = INTEGER_TIME_TYPES if time_now in INTEGER_TIME_TYPES else [time_now]
+        for time_type in possible_time_types:
             old_key = signature_of(rule.fingerprint, [types.get(name) for name, _ in columns], time_type)
             for name, old_rule in self._old["rules"].items():
                 if old_rule["key"] == old_key:
                     state = _converted_rule(old_rule)
                     state.update({"key": key_of(rule, time_now), "types": types, "time_type": time_type})
                     if _demands_uniqueness(rule):
-                        state["nights"] = {
-                            tick: {**night, "is_tested": night["matches"] > 0}
-                            for tick, night in state["nights"].items()
-                        }
+                        state["nights"] = _tested_by_any_match(state["nights"])
                     yield name, state
 
     def _misreadings(self, rule: Rule, layout: Layout) -> Iterator[Misreading]:
