@@ -177,7 +177,10 @@ def test_ctrl_c_in_a_notebook_stops_the_queries_and_keeps_the_session(spark):
             runtime.each(endless_query, [1])
     finally:
         signal.signal(signal.SIGUSR1, previous)
-    assert ended.wait(30)
+    try:
+        assert ended.wait(30)
+    finally:
+        spark.interruptAll()  # or a failure here would hold up every later test
     assert spark.range(3).count() == 3
 
 

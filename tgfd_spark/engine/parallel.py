@@ -18,22 +18,37 @@ _Item = TypeVar("_Item")
 _Answer = TypeVar("_Answer")
 
 
-def _cancel_until_done(spark: SparkSession, tag: str, futures: Sequence[Future[Any]]) -> None:
+class QueryTag:
+    """Marks the queries of some threads, so that they can be cancelled and the caller's own are not."""
+
+    def __init__(self, spark: SparkSession, *, is_connect: bool) -> None:
+        self._name = f"tgfd-{uuid.uuid4().hex}"
+        # On classic Spark, a session's tag can be cancelled only from the thread that added it.
+        self._add = spark.addTag if is_connect else spark.sparkContext.addJobTag
+        self._cancel = spark.interruptTag if is_connect else spark.sparkContext.cancelJobsWithTag
+
+    def add_to_this_thread(self) -> None:
+        self._add(self._name)
+
+    def cancel_queries(self) -> None:
+        self._cancel(self._name)
+
+
+def _cancel_until_done(tag: QueryTag, futures: Sequence[Future[Any]]) -> None:
     """A task that is between two queries starts the next, so one cancellation is not enough."""
     with suppress(Exception):  # the session has been stopped, and its queries with it
         while running := [future for future in futures if not future.done()]:
-            spark.interruptTag(tag)
+            tag.cancel_queries()
             wait(running, _CANCEL_EVERY_SECONDS)
 
 
 def map_in_threads(
-    spark: SparkSession, task: Callable[[_Item], _Answer], items: Iterable[_Item], threads: int
+    tag: QueryTag, task: Callable[[_Item], _Answer], items: Iterable[_Item], threads: int
 ) -> list[_Answer]:
-    """The answers, in the order of `items`. The queries are tagged, so that the caller's own are never cancelled."""
-    tag = f"tgfd-{uuid.uuid4().hex}"
+    """The answers, in the order of `items`."""
 
     def tagged_task(item: _Item) -> _Answer:
-        spark.addTag(tag)  # for this thread only
+        tag.add_to_this_thread()
         return task(item)
 
     pool = ThreadPoolExecutor(threads)
@@ -48,7 +63,7 @@ def map_in_threads(
             raise
     except KeyboardInterrupt:
         pool.shutdown(wait=False, cancel_futures=True)
-        canceller = threading.Thread(target=_cancel_until_done, args=(spark, tag, futures), daemon=True)
+        canceller = threading.Thread(target=_cancel_until_done, args=(tag, futures), daemon=True)
         canceller.start()
         canceller.join(_WAIT_FOR_TASKS_SECONDS)
         raise

@@ -21,7 +21,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from tgfd_spark.engine.environment import environment
-from tgfd_spark.engine.parallel import map_in_threads
+from tgfd_spark.engine.parallel import QueryTag, map_in_threads
 from tgfd_spark.errors import EngineError, InputError
 
 CONNECT_MODE = "SPARK_CONNECT_MODE_ENABLED"
@@ -125,7 +125,8 @@ class Runtime:
 
     def each(self, task: Callable[[_Item], _Answer], items: Iterable[_Item]) -> list[_Answer]:
         """Runs a few tasks at once, so that one's planning and last partitions overlap another's work."""
-        return map_in_threads(self.spark, task, items, threads=2 if self.is_sail else 4)
+        tag = QueryTag(self.spark, is_connect=self.is_connect)
+        return map_in_threads(tag, task, items, threads=2 if self.is_sail else 4)
 
     @property
     def jvm(self) -> Any:
