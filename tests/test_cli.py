@@ -10,6 +10,8 @@ from junitparser import JUnitXml
 from tests.helpers import PEOPLE, SHARED, STEADY, csv_graph, free_port, needs_shared, run_tgfd, write
 from tgfd_spark import TemporalGraph, check, load_rules
 from tgfd_spark.cli import main
+from tgfd_spark.cli.arguments import parser
+from tgfd_spark.cli.job_setup import job_options
 
 
 @pytest.fixture
@@ -225,3 +227,18 @@ def test_a_server_that_is_not_there(tmp_path):
     assert run.returncode == 3
     [line] = run.stderr.splitlines()
     assert "no server answers" in line
+
+
+@pytest.mark.parametrize("command", ["check --out o", "explain", "pairs --rule r", "suspects", "repair --out o"])
+def test_allow_huge_reaches_the_job(command):
+    words = [*command.split(), "rules.yaml", "graph"]
+    assert not job_options(parser().parse_args(words)).allow_huge
+    assert job_options(parser().parse_args([*words, "--allow-huge"])).allow_huge
+
+
+def test_a_warning_shows_once_when_quiet_and_is_in_the_json(tgfd):
+    many = "".join(f"1,v{number},person,1970\n" for number in range(200))
+    csv_graph(Path("graph"), f"t,id,label,born\n{many}2,v1,person,1970\n")
+    _, out, err = tgfd("check rules.yaml graph --out out --quiet --json")
+    [warning] = json.loads(out)["warnings"]
+    assert err == f"warning: {warning}\n"
