@@ -14,7 +14,8 @@ if TYPE_CHECKING:
     from tgfd_spark.engine.sessions import session
     from tgfd_spark.graph.temporal_graph import TemporalGraph
     from tgfd_spark.importing.api import import_rules
-    from tgfd_spark.ingestion.api import ingest, inspect
+    from tgfd_spark.ingestion.api import ingest
+    from tgfd_spark.inspection.inspection import inspect
     from tgfd_spark.reasoning.cover import cover
     from tgfd_spark.reasoning.implication import implies
     from tgfd_spark.reasoning.lint import lint
@@ -61,7 +62,7 @@ _LOADED_LATE = {
     "implies": "reasoning.implication",
     "import_rules": "importing.api",
     "ingest": "ingestion.api",
-    "inspect": "ingestion.api",
+    "inspect": "inspection.inspection",
     "lint": "reasoning.lint",
     "load_rules": "rules.loading",
     "pairs": "api",

@@ -94,7 +94,7 @@ class Table(ABC):
         self.time_value = stored[self.time_column]
         if self.time_value.kind is Kind.TIMESTAMP:
             self.time_value = TIMESTAMP  # snapshots are told apart to the microsecond
-        self._stored_types = dict(stored)
+        self.stored_types = dict(stored)
         self.stored_names = {name: name for name in stored if name != self.time_column} | roles
         """The user's name for each of `columns`."""
         self.columns = {name: stored[source] for name, source in self.stored_names.items()} | {"label": TEXT}
@@ -126,13 +126,13 @@ class Table(ABC):
     def _carried(self, piece: Piece, index: int, stored_name: str, wanted: ValueType) -> str:
         """SQL for one of a piece's columns, in the type `wanted`."""
         stored = piece.types[index]
-        if stored is None or stored_name not in self._stored_types:
+        if stored is None or stored_name not in self.stored_types:
             return f"CAST(NULL AS {carrier(wanted)})"
         value = f"({stored.carried(f'c{index}')})"
         if wanted.kind is not Kind.TEXT:
             return recast(value, stored.value, wanted)
         # An id or a label must be spelled alike in all files, whatever type each has.
-        in_all_files = self._stored_types[stored_name]
+        in_all_files = self.stored_types[stored_name]
         return recast(f"({recast(value, stored.value, in_all_files)})", in_all_files, wanted)
 
     def rows(self, columns: Mapping[str, str], stamps: Mapping[Spelling, int] | None = None) -> DataFrame:
@@ -197,7 +197,7 @@ class Table(ABC):
             return
         self.columns = self.columns | {name: type_}
         self.stored_names = {name: name} | self.stored_names
-        self._stored_types = {other: own for other, own in self._stored_types.items() if other != name}
+        self.stored_types = {other: own for other, own in self._stored_types.items() if other != name}
         self.valueless = self.valueless - {name} if had_values else self.valueless | {name}
 
     def refuse(self, name: str, reason: str) -> None:

@@ -85,7 +85,7 @@ class TypeHistory:
 
     def _own_type(self, name: str) -> ValueType:
         """In the snapshots that are there. For a key, that is before it met the other keys."""
-        return self._table._stored_types[self._table.stored_names[name]]
+        return self._table.stored_types[self._table.stored_names[name]]
 
     def _has_values(self, name: str) -> bool:
         table = self._table

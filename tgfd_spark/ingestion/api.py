@@ -25,7 +25,6 @@ from tgfd_spark.ingestion.shelf import Snapshots
 from tgfd_spark.ingestion.sides import EDGES, SIDES, VERTICES
 from tgfd_spark.ingestion.snapshot_files import with_ids_that_meet
 from tgfd_spark.ingestion.source_files import RDF_FORMATS, SourceFile, find_sources
-from tgfd_spark.inspection.inspection import inspect as inspect
 from tgfd_spark.instants import MICROS_PER_DAY, tick_text
 
 logger = logging.getLogger("tgfd_spark")
