@@ -20,7 +20,7 @@ import pytest
 from pyspark.sql.pandas.types import from_arrow_schema
 
 import tgfd_spark as tgfd
-from tests.oracle import brute_force, is_ordered
+from tests.oracles.brute_force import brute_force, is_ordered
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"

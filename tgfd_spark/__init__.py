@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 from tgfd_spark.errors import EngineError, InputError, RuleError, TgfdError
 
 if TYPE_CHECKING:
-    from tgfd_spark.api import check, explain, pairs
-    from tgfd_spark.cleaning.api import repair, suspects
-    from tgfd_spark.discovery.api import discover
+    from tgfd_spark.checking.entry_points import check, explain, pairs
+    from tgfd_spark.cleaning.entry_points import repair, suspects
+    from tgfd_spark.discovery.discover_rules import discover
     from tgfd_spark.engine.sessions import session
+    from tgfd_spark.graph.profile.inspection import inspect
     from tgfd_spark.graph.temporal_graph import TemporalGraph
-    from tgfd_spark.importing.api import import_rules
-    from tgfd_spark.ingestion.api import ingest
-    from tgfd_spark.inspection.inspection import inspect
+    from tgfd_spark.graph.writing.ingestion import ingest
     from tgfd_spark.reasoning.cover import cover
     from tgfd_spark.reasoning.implication import implies
     from tgfd_spark.reasoning.lint import lint
-    from tgfd_spark.results.public_result import Result
+    from tgfd_spark.results.result import Result
+    from tgfd_spark.rules.importers.rule_files import import_rules
     from tgfd_spark.rules.loading import load_rules
     from tgfd_spark.rules.printing import dump_rules
     from tgfd_spark.rules.rule import Rule
@@ -51,24 +51,24 @@ __all__ = [
 
 # These load on first use, so that rules can be handled without importing Spark, and Ctrl-C works from the start.
 _LOADED_LATE = {
-    "Result": "results.public_result",
+    "Result": "results.result",
     "Rule": "rules.rule",
     "TemporalGraph": "graph.temporal_graph",
-    "check": "api",
+    "check": "checking.entry_points",
     "cover": "reasoning.cover",
-    "discover": "discovery.api",
+    "discover": "discovery.discover_rules",
     "dump_rules": "rules.printing",
-    "explain": "api",
+    "explain": "checking.entry_points",
     "implies": "reasoning.implication",
-    "import_rules": "importing.api",
-    "ingest": "ingestion.api",
-    "inspect": "inspection.inspection",
+    "import_rules": "rules.importers.rule_files",
+    "ingest": "graph.writing.ingestion",
+    "inspect": "graph.profile.inspection",
     "lint": "reasoning.lint",
     "load_rules": "rules.loading",
-    "pairs": "api",
-    "repair": "cleaning.api",
+    "pairs": "checking.entry_points",
+    "repair": "cleaning.entry_points",
     "session": "engine.sessions",
-    "suspects": "cleaning.api",
+    "suspects": "cleaning.entry_points",
 }
 
 

@@ -9,7 +9,7 @@ from processes import MILLION, run
 
 import tgfd_spark as tgfd
 from tgfd_spark.engine.classic import classic_session
-from tgfd_spark.report.pages import report_html
+from tgfd_spark.results.report.pages import report_html
 
 
 def _cpu_seconds():

@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.conditions import Operand, all_of
+from tgfd_spark.checking.parallel_ted import Job
 from tgfd_spark.cleaning.confidence import SUSPECT_KEY
 from tgfd_spark.cleaning.marked_text import marked
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.job import Job
-from tgfd_spark.matching.conditions import Operand, all_of
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.conditions import Operand, all_of, any_of
+from tgfd_spark.checking.parallel_ted import Job
 from tgfd_spark.cleaning.evidence import EVIDENCE, SERIES, Field, Fields, Link
 from tgfd_spark.cleaning.marked_text import marked, unmarked
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.tables import Table
-from tgfd_spark.job import Job
-from tgfd_spark.matching.conditions import Operand, all_of, any_of
 
 _EDGE_KEYS = {"edge_src": "src", "edge_dst": "dst", "edge_label": "label"}
 EDGE_COLUMNS = list(_EDGE_KEYS)

@@ -11,13 +11,13 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
+from tgfd_spark.checking.detection.violations import Evidence
+from tgfd_spark.checking.matching.superstep import Layout
 from tgfd_spark.cleaning.episodes import classify_episodes, winners
 from tgfd_spark.cleaning.evidence import Field, Fields, Link, as_evidence, field_of, holders_of, id_text
 from tgfd_spark.cleaning.marked_text import marked
-from tgfd_spark.detection.clock import BIT_OF_POS, STEP_OF_POS, Clock
-from tgfd_spark.detection.findings import Evidence
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.matching.superstep import Layout
 from tgfd_spark.rules.literals import Same, Term
 from tgfd_spark.rules.rule import Rule
 

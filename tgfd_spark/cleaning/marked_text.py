@@ -8,9 +8,9 @@ from __future__ import annotations
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.conditions import Operand
 from tgfd_spark.engine.values import as_text, carrier, number_text
-from tgfd_spark.matching.conditions import Operand
-from tgfd_spark.planning.catalog import DOUBLE_OR_INTEGER, FLOAT, Kind, ValueType
+from tgfd_spark.graph.catalog import DOUBLE_OR_INTEGER, FLOAT, Kind, ValueType
 
 
 def marked(operand: Operand) -> Column:

@@ -8,10 +8,10 @@ from typing import Any, cast
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.conditions import Operand
 from tgfd_spark.cleaning.changes import TableChanges
 from tgfd_spark.cleaning.marked_text import as_carried
 from tgfd_spark.graph.tables import Spelling, Table
-from tgfd_spark.matching.conditions import Operand
 
 
 class _PatchedTable:

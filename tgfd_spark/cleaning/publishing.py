@@ -5,13 +5,13 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 
-from tgfd_spark.cleaning.blaming import SUSPECT_COLUMNS
-from tgfd_spark.cleaning.repairing import Repaired
+from tgfd_spark.cleaning.repair import Repaired
+from tgfd_spark.cleaning.suspects import SUSPECT_COLUMNS
 from tgfd_spark.engine.interrupts import uninterrupted
-from tgfd_spark.engine.locations import for_reading
 from tgfd_spark.engine.runtime import Runtime, logger
 from tgfd_spark.engine.storage import WritableStorage, join
-from tgfd_spark.engine.transfer import upload
+from tgfd_spark.engine.storage.locations import for_reading
+from tgfd_spark.engine.storage.transfer import upload
 from tgfd_spark.errors import InputError
 from tgfd_spark.graph.parquet_table import is_data_file
 from tgfd_spark.results.output import OutputFolder

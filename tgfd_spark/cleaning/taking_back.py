@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.checked import Checked
+from tgfd_spark.checking.detection.violations import Findings
+from tgfd_spark.checking.matching.conditions import all_of, any_of
+from tgfd_spark.checking.parallel_ted import Job
 from tgfd_spark.cleaning.changes import by_table
 from tgfd_spark.cleaning.evidence import id_text
 from tgfd_spark.cleaning.patched_table import patched_table
-from tgfd_spark.detection.findings import Findings
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.job import Job
-from tgfd_spark.matching.conditions import all_of, any_of
-from tgfd_spark.results.result import Checked
 from tgfd_spark.rules.loading import RuleFile
 from tgfd_spark.rules.rule import Rule
 

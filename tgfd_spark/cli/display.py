@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tgfd_spark.report.text import visible
+from tgfd_spark.rules.display.text import visible
 
 _NEVER_WRAP = 10_000
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from tgfd_spark.cli.reply import Status
 from tgfd_spark.cli.streams import print_to_stderr, write_stdout
 from tgfd_spark.errors import InputError, TgfdError
-from tgfd_spark.report.text import visible
+from tgfd_spark.rules.display.text import visible
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from tgfd_spark.errors import InputError, RuleError, in_file_order, suggest
 from tgfd_spark.rules.loading import MAX_FILE_BYTES, RuleFile, read_local_rule_file, read_rule_file
 
 if TYPE_CHECKING:
+    from tgfd_spark.checking.incremental.incremental_run import IncrementalRun
+    from tgfd_spark.checking.parallel_ted import Job, Options
     from tgfd_spark.engine.runtime import Runtime
     from tgfd_spark.engine.workspace import Workspace
-    from tgfd_spark.incremental.run import IncrementalRun
-    from tgfd_spark.job import Job, Options
     from tgfd_spark.results.output import OutputFolder
 
 
@@ -44,7 +44,7 @@ class OpenJob:
 
 def job_options(arguments: Namespace) -> Options:
     """Not every command has --since and --allow-unknown."""
-    from tgfd_spark.job import Options
+    from tgfd_spark.checking.parallel_ted import Options
 
     return Options(
         matcher=arguments.matcher,
@@ -68,7 +68,7 @@ def _read_local_rules(arguments: Namespace) -> RuleFile | None:
 
 
 def _read_remote_rules(runtime: Runtime, path: str) -> RuleFile:
-    from tgfd_spark.engine.locations import for_reading
+    from tgfd_spark.engine.storage.locations import for_reading
 
     storage, resolved = for_reading(runtime, path)
     if not storage.is_file(resolved):
@@ -91,10 +91,10 @@ def open_job(
     """For the options of `add_job_options`. With `rule_name`, the job has that one rule."""
     # The rules come before Spark is imported, so that a hopeless file is refused at once.
     rules = _read_local_rules(arguments)
+    from tgfd_spark.checking.incremental.incremental_run import IncrementalRun
+    from tgfd_spark.checking.parallel_ted import Job
     from tgfd_spark.cli.engine_setup import open_engine, read_graph
     from tgfd_spark.engine.workspace import Workspace
-    from tgfd_spark.incremental.run import IncrementalRun
-    from tgfd_spark.job import Job
     from tgfd_spark.results.output import OutputFolder
 
     with open_engine(arguments) as runtime, ExitStack() as stack:

@@ -6,7 +6,7 @@ import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from collections.abc import Mapping
 
-from tgfd_spark.formats.options import CHOICES, ReadOptions
+from tgfd_spark.sources.formats.options import CHOICES, ReadOptions
 
 GRAPH_ROLES = {
     "t": "the time",

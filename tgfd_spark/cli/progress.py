@@ -14,7 +14,7 @@ from rich.text import Text
 from tgfd_spark.cli.display import PlainConsole
 from tgfd_spark.cli.streams import print_to_stderr, write_stderr
 from tgfd_spark.engine.interrupts import on_forced_exit
-from tgfd_spark.report.text import visible
+from tgfd_spark.rules.display.text import visible
 
 _TICK_SECONDS = 0.5
 _SILENT_SECONDS = 3

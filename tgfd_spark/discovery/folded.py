@@ -8,6 +8,8 @@ from typing import NamedTuple
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.superstep import Folds, Layout, Superstep
+from tgfd_spark.checking.planning.plan import plan_match
 from tgfd_spark.discovery.settings import Settings
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
@@ -15,9 +17,7 @@ from tgfd_spark.graph.folding import fold
 from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.matching.superstep import Folds, Layout, Superstep
-from tgfd_spark.planning.plan import plan_match
-from tgfd_spark.planning.views import View
+from tgfd_spark.graph.views import View
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Pattern
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from dataclasses import replace
 
+from tgfd_spark.checking.parallel_ted import Options, choose_matcher
 from tgfd_spark.discovery.candidates import Candidate
 from tgfd_spark.discovery.discovered import Discovered
 from tgfd_spark.discovery.folded import FoldedGraph
@@ -17,7 +18,6 @@ from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, suggest
 from tgfd_spark.graph.survey import Survey, survey
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.job import Options, choose_matcher
 from tgfd_spark.reasoning.cover import cover
 
 # Supports are estimates until verified, and some candidates will fall, so a few more are taken than are wanted.

@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
+from tgfd_spark.checking.planning.decomposition import maximal_paths
 from tgfd_spark.discovery.folded import Element
 from tgfd_spark.discovery.profiles import EdgeType
-from tgfd_spark.planning.decomposition import maximal_paths
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Edge, Link, Node, Path, Pattern
 

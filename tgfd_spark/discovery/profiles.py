@@ -10,11 +10,11 @@ from pyspark.sql import DataFrame, Row
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
-from tgfd_spark import instants
 from tgfd_spark.discovery.folded import Element, FoldedGraph
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.planning.catalog import Kind
-from tgfd_spark.planning.views import View
+from tgfd_spark.graph.catalog import Kind
+from tgfd_spark.graph.views import View
+from tgfd_spark.rules import instants
 
 # An attribute is a category if this many values cover this much of it. Only categories give constants.
 _CATEGORIES = 8

@@ -6,9 +6,9 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tgfd_spark.engine.locations import for_reading
 from tgfd_spark.engine.runtime import Runtime, scheme_of
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage
+from tgfd_spark.engine.storage.locations import for_reading
 from tgfd_spark.errors import InputError
 
 

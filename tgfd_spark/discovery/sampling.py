@@ -13,13 +13,13 @@ from pyspark.sql import DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.conditions import any_of, condition_column
+from tgfd_spark.checking.matching.superstep import Layout
 from tgfd_spark.discovery.folded import FoldedGraph
 from tgfd_spark.discovery.patterns import TreePattern
 from tgfd_spark.discovery.profiles import Attribute, Profiles
 from tgfd_spark.engine.values import carrier
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.matching.conditions import any_of, condition_column
-from tgfd_spark.matching.superstep import Layout
 from tgfd_spark.rules.literals import Compare, Constant, Term
 
 UNIFORM_ROWS = 40_000

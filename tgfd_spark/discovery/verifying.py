@@ -10,8 +10,14 @@ from pyspark.sql import DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
-from tgfd_spark.detection.clock import Clock
-from tgfd_spark.detection.findings import detect
+from tgfd_spark.checking.checked import Checked
+from tgfd_spark.checking.detection.snapshot_masks import Clock
+from tgfd_spark.checking.detection.violations import detect
+from tgfd_spark.checking.matching.all_supersteps import Matching
+from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.outcome import Outcome
+from tgfd_spark.checking.parallel_ted import Options
+from tgfd_spark.checking.planning.plan import plan_rule
 from tgfd_spark.discovery.candidates import Candidate
 from tgfd_spark.discovery.naming import rule_of
 from tgfd_spark.discovery.settings import Budget, Settings
@@ -20,12 +26,6 @@ from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
-from tgfd_spark.job import Options
-from tgfd_spark.matching.run import Matching
-from tgfd_spark.matching.superstep import Layout
-from tgfd_spark.planning.plan import plan_rule
-from tgfd_spark.results.result import Checked
-from tgfd_spark.results.summary import Outcome
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.window import Tolerance, Window
 

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 from pyspark.sql import types as T
 
 from tgfd_spark.engine.values import as_text, carrier, number_text
-from tgfd_spark.instants import MICROS_PER_DAY
-from tgfd_spark.planning.catalog import (
+from tgfd_spark.graph.catalog import (
     BOOLEAN,
     DATE,
     FLOAT,
@@ -22,6 +21,7 @@ from tgfd_spark.planning.catalog import (
     ValueType,
     decimal_type,
 )
+from tgfd_spark.rules.instants import MICROS_PER_DAY
 
 MOST_NESTING = 16
 

@@ -15,11 +15,11 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, StructType
 
-from tgfd_spark.engine.locations import for_writing
-from tgfd_spark.engine.overlap import refuse_files_in_tables
 from tgfd_spark.engine.runtime import ENGINE_FAILURES, Runtime
-from tgfd_spark.engine.server_storage import ServerStorage
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
+from tgfd_spark.engine.storage.locations import for_writing
+from tgfd_spark.engine.storage.overlap import refuse_files_in_tables
+from tgfd_spark.engine.storage.server import ServerStorage
 from tgfd_spark.engine.temporary import at_any_exit, temporary_folder
 
 _SCRATCH = "tgfd-work"

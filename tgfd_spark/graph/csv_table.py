@@ -12,15 +12,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.formats.files import InputFile
-from tgfd_spark.formats.options import ReadOptions
-from tgfd_spark.formats.rows import BadRows, trimmed
-from tgfd_spark.formats.tabular import read_table
-from tgfd_spark.formats.times import Times
+from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.graph.tables import ColumnNames, FrameTable
-from tgfd_spark.graph.timeline import tick_of
-from tgfd_spark.instants import tick_text
-from tgfd_spark.planning.catalog import Kind
+from tgfd_spark.rules.instants import tick_text
+from tgfd_spark.rules.timeline import tick_of
+from tgfd_spark.sources.formats.files import InputFile
+from tgfd_spark.sources.formats.options import ReadOptions
+from tgfd_spark.sources.formats.rows import BadRows, trimmed
+from tgfd_spark.sources.formats.tabular import read_table
+from tgfd_spark.sources.formats.times import Times
 
 
 def read_csv(

@@ -18,7 +18,7 @@ from pyspark.sql import functions as F
 from tgfd_spark.engine.values import carrier
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.tables import Spelling, Table
-from tgfd_spark.planning.views import View
+from tgfd_spark.graph.views import View
 
 Slots = Mapping[str | None, Mapping[str, str]]
 """For each label, and None for any, the column that holds each attribute."""

@@ -14,10 +14,10 @@ from tgfd_spark.engine.parquet import ParquetFile, ParquetReader, Partition, Pie
 from tgfd_spark.engine.storage import Storage, join
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, Problem
+from tgfd_spark.graph.catalog import TEXT, ValueType
 from tgfd_spark.graph.column_drift import Sighting, UnreadableColumnError, case_warnings, widest_type
 from tgfd_spark.graph.footers import Remembered, Shape, read_shape
 from tgfd_spark.graph.tables import ColumnNames, Spelling, Table, signature_of
-from tgfd_spark.planning.catalog import TEXT, ValueType
 
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
 

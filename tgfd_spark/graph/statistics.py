@@ -8,9 +8,9 @@ from pyspark.sql import DataFrame, Row
 from pyspark.sql import functions as F
 
 from tgfd_spark.engine.workspace import union_all
+from tgfd_spark.graph.catalog import TableCatalog
+from tgfd_spark.graph.fan_outs import FanOut, FanOuts, Key
 from tgfd_spark.graph.folding import Fold
-from tgfd_spark.planning.catalog import TableCatalog
-from tgfd_spark.planning.fan_outs import FanOut, FanOuts, Key
 
 _SAMPLE_PER_LABEL = 20_000
 # A vertex is heavy if it has this share of a label's edges, and enough of them in the sample to be sure.

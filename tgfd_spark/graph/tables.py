@@ -19,7 +19,7 @@ from tgfd_spark.engine.stored_types import MOST_NESTING, StoredType, stored_type
 from tgfd_spark.engine.values import carrier, recast
 from tgfd_spark.engine.workspace import no_rows_of, union_all
 from tgfd_spark.errors import InputError, suggest
-from tgfd_spark.planning.catalog import FIXED_POINT, TEXT, TIMESTAMP, EarlierTypes, Kind, ValueType, wider_type
+from tgfd_spark.graph.catalog import FIXED_POINT, TEXT, TIMESTAMP, EarlierTypes, Kind, ValueType, wider_type
 
 Spelling = str | int
 """A `t` as the table stores it: text, or an instant."""

@@ -9,16 +9,16 @@ from contextlib import AbstractContextManager
 
 from pyspark.sql import DataFrame, SparkSession
 
-from tgfd_spark.engine.overlap import protect_graph
 from tgfd_spark.engine.runtime import Runtime
+from tgfd_spark.engine.storage.overlap import protect_graph
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
-from tgfd_spark.formats.options import ReadOptions, texts_of
+from tgfd_spark.graph.catalog import EXACT_NUMBER, FIXED_POINT, INTEGER, NUMERIC, TEXT, Kind, ValueType
 from tgfd_spark.graph.footers import Remembered
 from tgfd_spark.graph.reading import GraphReader
 from tgfd_spark.graph.tables import ColumnNames, FrameTable, Table
-from tgfd_spark.graph.timeline import Moment
-from tgfd_spark.planning.catalog import EXACT_NUMBER, FIXED_POINT, INTEGER, NUMERIC, TEXT, Kind, ValueType
+from tgfd_spark.rules.timeline import Moment
+from tgfd_spark.sources.formats.options import ReadOptions, texts_of
 
 
 def _id_type(vertices: Table, edges: Table) -> ValueType:

@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from tgfd_spark.engine.locations import for_reading
 from tgfd_spark.engine.runtime import Runtime, scheme_of
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage
+from tgfd_spark.engine.storage.locations import for_reading
 from tgfd_spark.errors import InputError
-from tgfd_spark.report.contents import Contents
-from tgfd_spark.report.junit import junit_xml
+from tgfd_spark.results.report.contents import Contents
+from tgfd_spark.results.report.junit import junit_xml
 
 _OPENING_BYTES = 4096
 

@@ -18,16 +18,15 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from tgfd_spark.engine.interrupts import on_forced_exit, uninterrupted
-from tgfd_spark.engine.locations import for_writing
-from tgfd_spark.engine.overlap import refuse_output_in_graph
 from tgfd_spark.engine.runtime import Runtime, logger, scheme_of
-from tgfd_spark.engine.server_storage import ServerStorage
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
+from tgfd_spark.engine.storage.locations import for_writing
+from tgfd_spark.engine.storage.locking import Lease, system_lock
+from tgfd_spark.engine.storage.overlap import refuse_output_in_graph
+from tgfd_spark.engine.storage.server import ServerStorage
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import EngineError, InputError
 from tgfd_spark.graph.parquet_table import is_data_file, partition_of
-from tgfd_spark.report import OPENING
-from tgfd_spark.results.locking import Lease, system_lock
 from tgfd_spark.results.output_names import (
     REPORT,
     SCRATCH,
@@ -37,8 +36,9 @@ from tgfd_spark.results.output_names import (
     is_our_work_folder,
     new_work_folder_name,
 )
+from tgfd_spark.results.report import OPENING
 from tgfd_spark.results.server_output import overwrite_table, upload_files
-from tgfd_spark.results.summary_table import FORMAT
+from tgfd_spark.results.summary import FORMAT
 
 __all__ = ["SCRATCH", "WRITING", "OutputFolder"]
 

@@ -1,111 +1,66 @@
-"""A finished check: every rule's outcome, and the rows, the summary and the report that are made from them."""
+"""What `check` gives back to a Python user."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import os
+from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
-from pyspark.sql import types as T
 
-from tgfd_spark.detection.clock import Clock
-from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.workspace import union_all
-from tgfd_spark.report.contents import Contents, Section
-from tgfd_spark.report.details import Details
-from tgfd_spark.report.pages import report_html
-from tgfd_spark.results.output import OutputFolder
-from tgfd_spark.results.public_result import ResultSource
-from tgfd_spark.results.rows import VIOLATION_COLUMNS, no_rows, presented
-from tgfd_spark.results.summary import Outcome, summarise
-from tgfd_spark.results.wording import describe
-from tgfd_spark.results.worst_groups import worst_groups
-
-VIOLATIONS = "violations"
-_ROWS_WORTH_MANY_FILES = 20_000
+from tgfd_spark.results.report.contents import Contents
+from tgfd_spark.results.report.pages import result_html
+from tgfd_spark.results.summary import Summary
+from tgfd_spark.rules.display.text import counted
 
 
-@dataclass(frozen=True)
-class Checked(ResultSource):
-    """Its DataFrames read from the run's workspace, so that must outlive it."""
-
-    runtime: Runtime
-    clock: Clock
-    time_type: T.DataType
-    outcomes: Sequence[Outcome]
-    has_since: bool
-    warnings: Sequence[str] = field(default=(), kw_only=True)
+class ResultSource(ABC):
+    """What a result needs from the run that made it. A batch run and a nightly run each have their own."""
 
     @property
+    @abstractmethod
     def summary(self) -> dict[str, Any]:
-        return summarise(self.outcomes, self.clock, self.has_since, self.warnings)
+        """What `summary.json` holds."""
 
-    def _presented(self, outcome: Outcome, rows: DataFrame) -> DataFrame:
-        assert outcome.findings is not None
-        rows = outcome.findings.with_partners(rows)
-        return presented(rows, outcome.rule.name, outcome.findings.layout, self.clock, self.time_type)
-
-    def rows(self) -> DataFrame:
-        """The violations of all rules, with the columns of `presented`."""
-        found = []
-        for outcome in self.outcomes:
-            if outcome.findings is not None and outcome.tallies:
-                found.append(self._presented(outcome, outcome.findings.rows))
-        return union_all(found or [no_rows(self.runtime.spark, self.time_type)])
-
-    def examples(self, outcome: Outcome) -> list[tuple[str, str]]:
-        """In words, a violation from the first and from the last judged snapshot that has one."""
-        positions = [pos for pos in outcome.tallies if pos >= self.clock.first_judged]
-        if outcome.findings is None or not positions:
-            return []
-        rows = outcome.findings.rows
-        # A match that fails on its own makes the plainest example.
-        order = [F.col("broken").isNull(), *map(F.col, outcome.findings.layout.names)]
-        firsts = [rows.where(f"pos = {pos}").orderBy(*order).limit(1) for pos in {min(positions), max(positions)}]
-        found = self._presented(outcome, union_all(firsts)).drop("t", "other_t").collect()
-        return [describe(outcome.rule, row) for row in sorted(found, key=lambda row: row.pos)]
-
-    @cached_property
-    def details(self) -> list[Details | None]:
-        """For each outcome."""
-        with self.runtime.working():
-            return worst_groups(self.outcomes, self.clock, self.runtime)
-
-    def contents(self, subject: str = "") -> Contents:
-        summary = self.summary
-        sections = [
-            Section(outcome.rule, figures, outcome.tallies, details)
-            for outcome, figures, details in zip(self.outcomes, summary["rules"], self.details, strict=True)
-        ]
-        return Contents(summary, list(self.folders.values()), sections, subject)
-
-    @cached_property
-    def folders(self) -> dict[int, str]:
-        """Each position's `t`, as text."""
-        return {position: self.clock.timeline.text(position) for position in range(len(self.clock.timeline))}
-
-    def stored_rows(self) -> DataFrame:
-        """The violations without `t`, which only the folder's name holds, and with `spelling` and `pos` for that."""
-        rows = self.rows().select(*VIOLATION_COLUMNS[1:], "spelling", "pos")
-        count = 0
-        for outcome in self.outcomes:
-            count += sum(tally.matches for tally in outcome.tallies.values())
-        if not self.runtime.is_sail and count < _ROWS_WORTH_MANY_FILES * len(self.folders):
-            return rows.hint("rebalance", "pos")  # or every task would write a tiny file to every folder
-        return rows
-
-    def publish(self, output: OutputFolder, subject: str = "") -> None:
-        """`subject` names the graph in the report."""
-        output.publish(VIOLATIONS, self.stored_rows(), self.folders, self.summary, report_html(self.contents(subject)))
-
+    @abstractmethod
     def violations(self) -> DataFrame:
-        with self.runtime.working():
-            return self.rows().select(*VIOLATION_COLUMNS)
+        """A row for each violating match."""
 
+    @abstractmethod
+    def contents(self, subject: str = "") -> Contents:
+        """What the report is made from. `subject` names the graph in it."""
+
+    @abstractmethod
     def write(self, path: str) -> None:
-        with self.runtime.working(), OutputFolder.open(self.runtime, path) as output:
-            output.check_replaceable(VIOLATIONS, with_summary=True)
-            self.publish(output)
+        """Publishes the result in an output folder."""
+
+
+class Result:
+    """`summary` is what `summary.json` holds, as a dict; `violations` has a row for each violating match."""
+
+    def __init__(self, checked: ResultSource) -> None:
+        self._checked = checked
+        self.summary = Summary(checked.summary)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Doubts about the input, such as a newest snapshot that is nearly empty. They change no status."""
+        return list(self.summary["warnings"])
+
+    @cached_property
+    def violations(self) -> DataFrame:
+        """A row for each match that violates a rule, with one of its partners."""
+        return self._checked.violations()
+
+    def write(self, path: str | os.PathLike[str]) -> None:
+        """Publishes `violations/`, `report.html` and `summary.json` in a folder, in place of an earlier result."""
+        self._checked.write(os.fspath(path))
+
+    def _repr_html_(self) -> str:
+        return result_html(self._checked.contents())
+
+    def __repr__(self) -> str:
+        rules = ", ".join(f"{rule['name']}: {rule['status']}" for rule in self.summary["rules"])
+        warnings = f", with {counted(len(self.warnings), 'warning')}" if self.warnings else ""
+        return f"<Result {self.summary['status']} ({rules}){warnings}>"

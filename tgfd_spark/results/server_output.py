@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from pyspark.sql import DataFrame
 
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.server_storage import ServerStorage
+from tgfd_spark.engine.storage.server import ServerStorage
 
 _WRITE_OPTIONS = {
     "mapreduce.output.basename": "tgfd",  # so that the next run knows the files for ours

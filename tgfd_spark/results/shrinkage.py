@@ -9,7 +9,7 @@ from collections import Counter
 
 from tgfd_spark.errors import listed
 from tgfd_spark.graph.survey import Survey
-from tgfd_spark.report.text import counted
+from tgfd_spark.rules.display.text import counted
 
 _SMALLEST_SHARE = 0.5
 """Of its rows in the snapshot before, what a table or a label must keep."""

@@ -13,9 +13,9 @@ from tgfd_spark.rules.dependency import MAX_LITERALS, Dependency
 from tgfd_spark.rules.literals import Literal
 from tgfd_spark.rules.rule import Rule, Rules, parse_choice, parse_name, parse_or_report
 from tgfd_spark.rules.syntax import Source, parse_literal, parse_pattern, parse_tolerance, parse_window
+from tgfd_spark.rules.text_files import decoded
 from tgfd_spark.rules.window import Window
 from tgfd_spark.rules.yaml_tree import QUOTING_HINT, Collection, Tree, is_mapping, location_of, read_yaml
-from tgfd_spark.text_files import decoded
 
 MAX_FILE_BYTES = 1 << 20
 

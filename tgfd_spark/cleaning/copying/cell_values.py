@@ -16,9 +16,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from tgfd_spark import instants
 from tgfd_spark.cleaning.copying.arrow_types import with_scalars
 from tgfd_spark.engine.widening import is_list, is_uuid, plain
+from tgfd_spark.rules import instants
 
 _TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 _BOOLEANS = {"true": True, "false": False}

@@ -6,6 +6,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from tgfd_spark.checking.matching.conditions import Operand
 from tgfd_spark.cleaning.changes import TableChanges
 from tgfd_spark.cleaning.copying.snapshots import Snapshots
 from tgfd_spark.cleaning.marked_text import marked, unmarked
@@ -15,9 +16,8 @@ from tgfd_spark.engine.storage import Storage
 from tgfd_spark.engine.stored_types import stored_type
 from tgfd_spark.engine.values import as_text, recast
 from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.graph.catalog import ValueType
 from tgfd_spark.graph.tables import FrameTable
-from tgfd_spark.matching.conditions import Operand
-from tgfd_spark.planning.catalog import ValueType
 
 _KEEP_MICROSECONDS = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
 # Only for rows that are materialised: these would change the meaning of a caller's own DataFrame.

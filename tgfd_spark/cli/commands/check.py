@@ -15,7 +15,7 @@ from tgfd_spark.cli.display import Example, show_examples, show_lines, show_rule
 from tgfd_spark.cli.job_setup import Destination, open_job
 from tgfd_spark.cli.options import add_job_options
 from tgfd_spark.cli.reply import Reply, Status
-from tgfd_spark.report.text import counted, visible
+from tgfd_spark.rules.display.text import counted, visible
 
 if TYPE_CHECKING:
     from tgfd_spark.engine.runtime import Runtime
@@ -81,7 +81,7 @@ def _name_of(graph: str) -> str:
 
 def _open_junit_file(runtime: Runtime, path: str | None) -> JUnitFile | None:
     from tgfd_spark.cli.engine_setup import on_this_machine
-    from tgfd_spark.engine.overlap import refuse_files_in_tables
+    from tgfd_spark.engine.storage.overlap import refuse_files_in_tables
     from tgfd_spark.results.junit_file import JUnitFile
 
     if path is None:

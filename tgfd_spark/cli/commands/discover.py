@@ -15,7 +15,7 @@ from tgfd_spark.cli.job_setup import job_options
 from tgfd_spark.cli.options import add_engine_and_matching, add_graph, share, whole_number
 from tgfd_spark.cli.reply import Reply, Status
 from tgfd_spark.discovery.settings import Settings
-from tgfd_spark.report.text import visible
+from tgfd_spark.rules.display.text import visible
 
 HELP = "find the rules that a graph keeps, or nearly keeps"
 
@@ -57,7 +57,7 @@ def run(arguments: Namespace) -> Reply:
     from tgfd_spark.cli.engine_setup import on_this_machine, open_engine, open_graph
     from tgfd_spark.discovery.mining import mine
     from tgfd_spark.discovery.rule_file import RuleFileOut
-    from tgfd_spark.engine.overlap import refuse_output_in_graph
+    from tgfd_spark.engine.storage.overlap import refuse_output_in_graph
 
     options = job_options(arguments)
     with open_engine(arguments) as runtime:

@@ -18,7 +18,7 @@ def add_options(command: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Reply:
     with open_job(arguments) as opened:
-        from tgfd_spark.explanation import plan_of, plan_text
+        from tgfd_spark.checking.explanation import plan_of, plan_text
 
         plan = plan_of(opened.job, opened.work)
     return Reply(plan, lambda: show_lines(plan_text(plan).split("\n")))

@@ -17,7 +17,7 @@ def add_options(command: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from tgfd_spark.importing.api import import_rules
+    from tgfd_spark.rules.importers.rule_files import import_rules
 
     rules = import_rules(arguments.files, keep_case=arguments.keep_case, skip_bad=arguments.skip_bad)
     data = {

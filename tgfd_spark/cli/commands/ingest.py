@@ -53,7 +53,7 @@ def add_options(command: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from tgfd_spark.ingestion.api import ingest
+    from tgfd_spark.graph.writing.ingestion import ingest
 
     counts = ingest(
         arguments.sources,

@@ -19,8 +19,8 @@ def add_options(command: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Reply:
     from tgfd_spark.cli.engine_setup import open_engine, open_graph
-    from tgfd_spark.inspection.summary import summarise
-    from tgfd_spark.inspection.text import Inspection
+    from tgfd_spark.graph.profile.summary import summarise
+    from tgfd_spark.graph.profile.text import Inspection
 
     with open_engine(arguments) as runtime, open_graph(arguments, runtime) as (source, work):
         inspection = Inspection(summarise(source, work))

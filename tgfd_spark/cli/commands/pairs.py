@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> Reply:
 
 def _write_pairs(arguments: Namespace) -> Reply:
     with open_job(arguments, Destination(arguments.out, _TABLE), arguments.rule) as opened:
-        from tgfd_spark.results.rows import PAIR_COLUMNS
+        from tgfd_spark.checking.violation_rows import PAIR_COLUMNS
 
         assert opened.output is not None
         rows = opened.work.materialise(opened.job.pairs(arguments.limit, opened.work).select(*PAIR_COLUMNS))
@@ -46,8 +46,8 @@ def _write_pairs(arguments: Namespace) -> Reply:
 def _list_pairs(arguments: Namespace) -> Reply:
     limit = _PAIRS_SHOWN if arguments.limit is None else arguments.limit
     with open_job(arguments, rule_name=arguments.rule) as opened:
-        from tgfd_spark.results.rows import PAIR_COLUMNS
-        from tgfd_spark.results.wording import describe
+        from tgfd_spark.checking.violation_rows import PAIR_COLUMNS
+        from tgfd_spark.results.violation_text import describe
 
         # One more than the limit tells whether there are more. `spelling` and `other_spelling` hold the times as text.
         found = opened.job.pairs(limit + 1, opened.work).drop("t", "other_t").collect()

@@ -15,7 +15,7 @@ from tgfd_spark.cli.job_setup import Destination, open_job
 from tgfd_spark.cli.options import add_job_options, share
 from tgfd_spark.cli.reply import Reply
 from tgfd_spark.cli.suspect_rows import ROWS_SHOWN, first_rows, show_first_rows
-from tgfd_spark.report.text import visible
+from tgfd_spark.rules.display.text import visible
 
 HELP = "write a corrected copy of a graph, and the list of changes"
 
@@ -34,7 +34,7 @@ def add_options(command: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Reply:
     from tgfd_spark.cleaning.publishing import CHANGES, check_empty, publish
-    from tgfd_spark.cleaning.repairing import repaired
+    from tgfd_spark.cleaning.repair import repaired
 
     with open_job(arguments, Destination(arguments.out, CHANGES)) as opened:
         assert opened.output is not None

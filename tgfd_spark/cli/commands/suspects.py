@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> Reply:
         destination = Destination(arguments.out, _TABLE)
         folder = f"{arguments.out.rstrip('/')}/{_TABLE}"
     with open_job(arguments, destination) as opened:
-        from tgfd_spark.cleaning.blaming import SUSPECT_COLUMNS, blame, presented
+        from tgfd_spark.cleaning.suspects import SUSPECT_COLUMNS, blame, presented
 
         found = blame(opened.job, opened.job.check(opened.work), opened.work)
         [(total, likely)] = found.selectExpr("count(*)", f"count(IF(confidence >= {LIKELY}D, 1, NULL))").collect()

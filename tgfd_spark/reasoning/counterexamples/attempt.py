@@ -11,7 +11,6 @@ import random
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from tgfd_spark.graph.timeline import Timeline
 from tgfd_spark.reasoning.closure.closure import Closure, closure_of
 from tgfd_spark.reasoning.closure.embeddings import Host, HostEdge
 from tgfd_spark.reasoning.closure.facts import (
@@ -34,6 +33,7 @@ from tgfd_spark.reasoning.counterexamples.text_values import Values, is_true
 from tgfd_spark.reasoning.counterexamples.timelines import is_in_reach
 from tgfd_spark.reasoning.counterexamples.valuation import Valuation
 from tgfd_spark.rules.literals import Constant
+from tgfd_spark.rules.timeline import Timeline
 
 _MAX_REBUILDS = 25
 

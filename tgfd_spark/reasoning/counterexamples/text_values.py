@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from decimal import Decimal
 from functools import lru_cache
 
-from tgfd_spark.planning.constants import NUMBER
 from tgfd_spark.reasoning.closure.bounds import Bound, Value
 from tgfd_spark.reasoning.closure.facts import Bounded, Cell, Fact, Present, Relation, is_null_safe
 from tgfd_spark.reasoning.closure.outcomes import LESS, MORE, SAME, TIE, Outcomes
+from tgfd_spark.rules.constants import NUMBER
 from tgfd_spark.rules.operators import OPERATORS
 
 Values = Mapping[Cell, str | None]

@@ -9,13 +9,13 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from decimal import Decimal
 
-from tgfd_spark import instants
 from tgfd_spark.reasoning.closure.bounds import Bound, Value, constants_of, number_of
 from tgfd_spark.reasoning.closure.budget import Budget
 from tgfd_spark.reasoning.closure.facts import Bounded, Cell, Column, Fact, Relation, cells_of, is_null_safe
 from tgfd_spark.reasoning.closure.knowledge import Knowledge
 from tgfd_spark.reasoning.closure.outcomes import OUTCOMES
 from tgfd_spark.reasoning.counterexamples.text_values import Values, as_text, is_number, is_true, is_within, outcome_of
+from tgfd_spark.rules import instants
 from tgfd_spark.rules.operators import OPERATORS
 
 _CONSTANTS_TRIED = 12

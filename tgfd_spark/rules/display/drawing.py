@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from tgfd_spark.report.text import shortened, visible
+from tgfd_spark.rules.display.text import shortened, visible
 from tgfd_spark.rules.pattern import Edge, Pattern
 from tgfd_spark.rules.rule import Rule
 

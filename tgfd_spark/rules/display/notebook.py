@@ -9,9 +9,9 @@ from functools import cache
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tgfd_spark.report.text import visible
 from tgfd_spark.rules.display import phrases
 from tgfd_spark.rules.display.drawing import drawing_of
+from tgfd_spark.rules.display.text import visible
 from tgfd_spark.rules.rule import Rule
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from markupsafe import Markup
 
-from tgfd_spark.report.text import counted, visible
+from tgfd_spark.rules.display.text import counted, visible
 from tgfd_spark.rules.literals import Compare, Has, Literal, OneOf, Other, Same, Term
 from tgfd_spark.rules.operators import OPERATORS
 from tgfd_spark.rules.rule import Rule

@@ -1,0 +1,85 @@
+"""Goes between the two forms of time in detection: a `step` with a `mask`, and a snapshot's position `pos`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.engine.runtime import Runtime
+from tgfd_spark.rules.timeline import STEP, Timeline, signed
+from tgfd_spark.rules.window import Window
+
+STEP_OF_POS = f"pos DIV {STEP}"
+BIT_OF_POS = f"shiftleft(1L, CAST(pos % {STEP} AS INT))"
+
+
+def mask_from(position: int) -> str:
+    """SQL for a row's mask without the snapshots before a position."""
+    step, bit = divmod(position, STEP)
+    return f"(CASE WHEN step > {step} THEN mask WHEN step = {step} THEN mask & shiftleft(-1L, {bit}) ELSE 0L END)"
+
+
+class Clock:
+    """`first_judged` is the position from which a rule's status is judged. Before `first_checked`, matches are
+    partners only.
+    """
+
+    def __init__(self, runtime: Runtime, timeline: Timeline, first_judged: int, first_checked: int = 0) -> None:
+        self._runtime = runtime
+        self.timeline = timeline
+        self.first_judged = first_judged
+        self.first_checked = first_checked
+
+    def reach(self, window: Window) -> list[range]:
+        """For each snapshot that is checked, the positions at or before it that are in reach."""
+        checked = range(self.first_checked, len(self.timeline))
+        return [range(0)] * self.first_checked + [self.timeline.reach_of(position, window) for position in checked]
+
+    @cached_property
+    def _bits(self) -> DataFrame:
+        positions = list(range(len(self.timeline)))
+        return self._runtime.lookup(
+            pos=positions,
+            of_step=[pos // STEP for pos in positions],
+            bit=[signed(1 << pos % STEP) for pos in positions],
+        )
+
+    @cached_property
+    def names(self) -> DataFrame:
+        """Each `position` with its `instant` and its `spelling`."""
+        positions = list(range(len(self.timeline)))
+        spellings = [self.timeline.text(position) for position in positions]
+        return self._runtime.lookup(position=positions, instant=self.timeline.instants, spelling=spellings)
+
+    @property
+    def judged_mask(self) -> Column:
+        """A row's mask without the snapshots that are not judged."""
+        return F.expr(mask_from(self.first_judged))
+
+    def unfold(self, rows: DataFrame) -> DataFrame:
+        """A row for each snapshot in the mask, with its `pos`."""
+        return rows.join(self._bits, F.expr("step = of_step AND (mask & bit) != 0"), "inner").drop("of_step", "bit")
+
+    def with_bounds(self, rows: DataFrame, reach: Sequence[range]) -> DataFrame:
+        """The rows whose `pos` reaches anything, with the positions `first_reached` and `last_reached`."""
+        positions = [pos for pos, reached in enumerate(reach) if reached]
+        bounds = self._runtime.lookup(
+            from_pos=positions,
+            first_reached=[reach[pos][0] for pos in positions],
+            last_reached=[reach[pos][-1] for pos in positions],
+        )
+        return rows.join(bounds, F.expr("pos = from_pos"), "inner")
+
+    def with_reach(self, rows: DataFrame, reach: Sequence[range]) -> DataFrame:
+        """A row for each superstep `far_step` that `pos` reaches, with the snapshots reached as the mask `reached`."""
+        steps = f"explode(sequence(first_reached DIV {STEP}, last_reached DIV {STEP}))"
+        from_first = f"shiftleft(-1L, CAST(greatest(first_reached - far_step * {STEP}, 0) AS INT))"
+        to_last = f"~shiftleft(-2L, CAST(least(last_reached - far_step * {STEP}, {STEP - 1}) AS INT))"
+        return (
+            self.with_bounds(rows, reach)
+            .selectExpr("*", f"{steps if len(self.timeline) > STEP else '0L'} AS far_step")
+            .selectExpr("*", f"{from_first} & ({to_last}) AS reached")
+        )

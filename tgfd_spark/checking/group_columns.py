@@ -1,0 +1,85 @@
+"""SQL for what the report shows of one rule's matches: their vertices, their group's key, and their values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pyspark.sql import DataFrame
+
+from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
+from tgfd_spark.checking.detection.violations import Findings
+from tgfd_spark.engine.values import as_text
+from tgfd_spark.rules.literals import Literal, Other, Same, Term
+from tgfd_spark.rules.rule import Rule
+
+
+def terms_on(side: int, literals: Sequence[Literal]) -> list[Term]:
+    """What the literals read of the match on one side of a pair."""
+    terms: list[Term] = []
+    for literal in literals:
+        terms += [literal.terms[side]] if isinstance(literal, Other) else literal.terms
+    return list(dict.fromkeys(terms))
+
+
+@dataclass(frozen=True)
+class GroupColumns:
+    """`ids`, `keys` and `values` give SQL for texts, by the names that people see."""
+
+    rule: Rule
+    findings: Findings
+
+    def _text(self, term: Term) -> str:
+        operand = self.findings.layout.operands[term]
+        return as_text(operand.name, operand.type)
+
+    def ids(self) -> dict[str, str]:
+        return {variable: as_text(id_.name, id_.type) for variable, id_ in self.findings.layout.ids.items()}
+
+    def keys(self) -> dict[str, str]:
+        """What a group's matches agree on. Without a window, that is their vertices."""
+        if self.rule.within is None:
+            return self.ids()
+        keys = {}
+        for literal in self.rule.if_:
+            if isinstance(literal, Same):
+                keys[literal.term.key] = self._text(literal.term)
+            elif isinstance(literal, Other):
+                name = f"{literal.first.key} = {literal.second.key}"
+                keys[name] = f"IF(side = 0, {self._text(literal.first)}, {self._text(literal.second)})"
+        return keys
+
+    def values(self) -> dict[str, str]:
+        """The terms of `then`. One that only one side of a pair reads is null on the other."""
+        on_first = terms_on(0, self.rule.then)
+        on_second = terms_on(1, self.rule.then)
+        values = {}
+        for term in (*on_first, *on_second):
+            if term in on_first and term in on_second:
+                values[term.key] = self._text(term)
+            else:
+                side = 0 if term in on_first else 1
+                values[term.key] = f"IF(side = {side}, {self._text(term)}, NULL)"
+        return values
+
+    def match_hash(self) -> str:
+        # The hash skips a null, so it must be told where the nulls are.
+        parts = ", ".join(f"{name}, {name} IS NULL" for name in self.findings.layout.names)
+        return f"xxhash64({parts})"
+
+    def lone_entries(self, clock: Clock) -> DataFrame:
+        """For a rule without a window: its violating rows, with the columns that detection gives one with a window.
+
+        Those are the layout's, the group `g`, `y`, `side`, `broken`, `step` and `mask`; `violated` is added.
+        """
+        ids = ", ".join(operand.name for operand in self.findings.layout.ids.values())
+        return self.findings.rows.selectExpr(
+            *self.findings.layout.names,
+            f"xxhash64({ids}) AS g",
+            "0L AS y",
+            "side",
+            "broken",
+            f"{STEP_OF_POS} AS step",
+            f"{BIT_OF_POS} AS mask",
+            f"IF(pos >= {clock.first_judged}, {BIT_OF_POS}, 0L) AS violated",
+        )

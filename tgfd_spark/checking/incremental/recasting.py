@@ -1,0 +1,58 @@
+"""Carries what was stored in earlier types over to the types that the columns have now."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.engine.values import carrier, recast
+from tgfd_spark.graph.catalog import NUMERIC, Kind, ValueType
+from tgfd_spark.graph.tables import Spelling, Table, signature_of
+
+
+def types_of(layout: Layout) -> dict[str, ValueType]:
+    """By column."""
+    return {operand.name: operand.type for operand in (*layout.ids.values(), *layout.operands.values())}
+
+
+def is_carried_alike(first: ValueType, second: ValueType) -> bool:
+    return first.kind is second.kind and carrier(first) == carrier(second)
+
+
+def _converted(column: str, source: ValueType, target: ValueType) -> str:
+    """SQL for a value in another type. That is wider, or else narrower because a snapshot was withdrawn."""
+    if is_carried_alike(source, target):
+        return column
+    kinds = {source.kind, target.kind}
+    if kinds <= NUMERIC or kinds == {Kind.TIMESTAMP} or target.kind is Kind.TEXT:
+        return recast(column, source, target)
+    # Ids that were carried as text, or nulls under a type that was only a guess.
+    return f"try_cast(CAST({column} AS STRING) AS {carrier(target)})"
+
+
+def recast_matches(rows: DataFrame, stored_types: Mapping[str, ValueType], layout: Layout) -> DataFrame:
+    """The same rows, with the layout's columns in the layout's types."""
+    converted = {name: _converted(name, stored_types[name], type_) for name, type_ in types_of(layout).items()}
+    return rows.selectExpr(*(f"{converted.get(name, name)} AS {name}" for name in rows.columns))
+
+
+def signatures_in_types(table: Table, types: Mapping[str, ValueType]) -> dict[Spelling | None, str]:
+    """What `Table.signatures` gave for the same values while the columns had these types.
+
+    In a single file or a DataFrame, a column widens in all snapshots at once, which must not count as rewriting them.
+    """
+    aliases = {f"s{index}": name for index, name in enumerate(sorted(table.columns))}
+    hashes = []
+    for alias, name in aliases.items():
+        now = table.columns[name]
+        earlier = types.get(name, now)
+        as_it_was = f"({_converted(alias, now, earlier)})"
+        is_exact = F.expr(f"({_converted(as_it_was, earlier, now)}) <=> {alias}")
+        hashed = F.when(is_exact, F.xxhash64(F.lit(name), F.expr(as_it_was))).otherwise(F.xxhash64(alias))
+        hashes.append(F.when(F.col(alias).isNotNull(), hashed))
+    rows = table.rows(aliases).select("t", F.xxhash64(*hashes).alias("h"))
+    sums = rows.groupBy("t").agg(F.count("*"), F.expr("sum(h & 2147483647)"), F.expr("sum(shiftright(h, 33))"))
+    return {row[0]: signature_of(table.keys, *row) for row in sums.collect()}

@@ -1,0 +1,162 @@
+"""ParallelTED's loop over the supersteps, as far as it matches: fold, guard, assign the jobs, match each rule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.checking.matching.size_guard import SizeGuard
+from tgfd_spark.checking.matching.superstep import Folds, Layout, Superstep
+from tgfd_spark.checking.planning.gen_assign import GenAssign, Placement
+from tgfd_spark.checking.planning.plan import MatchPlan, split_plan, views_of
+from tgfd_spark.engine.runtime import SHUFFLE_PARTITIONS, logger
+from tgfd_spark.engine.workspace import Workspace, union_all
+from tgfd_spark.graph.fan_outs import FanOuts
+from tgfd_spark.graph.folding import Fold, fold
+from tgfd_spark.graph.statistics import fan_outs
+from tgfd_spark.graph.survey import Survey
+from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.rules.rule import Rule
+
+# Placing costs a shuffle, which a straggler with fewer matches than this does not repay.
+_WORTH_MOVING = 100_000
+
+
+@dataclass
+class Matches:
+    """One rule's matches: the layout's columns, `mask`, the `part` in which each was made, and `step`."""
+
+    parts: list[DataFrame] = field(default_factory=list)
+    """One for each superstep."""
+    placements: dict[int, Placement] = field(default_factory=dict)
+    """By superstep."""
+
+    @property
+    def rows(self) -> DataFrame:
+        return union_all(self.parts)
+
+
+class Matching:
+    """Matches some rules in the snapshots that `survey` reads.
+
+    `partitions` is what the user asked for, if anything; a user who asks gets any uneven load placed.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        survey: Survey,
+        plans: Mapping[Rule, MatchPlan],
+        balance: bool,
+        partitions: int | None,
+        guard: SizeGuard | None = None,
+    ) -> None:
+        self.survey = survey
+        self._source = source
+        self._plans = plans
+        self._partitions = partitions
+        self._guard = guard
+        self.supersteps: dict[int, Superstep] = {}
+        workers = partitions or source.runtime.partitions
+        worth_moving = 0 if partitions else _WORTH_MOVING
+        self._assigners = {
+            rule: GenAssign(plan, survey.catalog, workers, worth_moving)
+            for rule, plan in plans.items()
+            if balance and len(plan.pattern.vertices) > 1
+        }
+
+    def run(self, matcher: str, work: Workspace) -> dict[Rule, Matches]:
+        found = {rule: Matches() for rule in self._plans}
+        if not found:
+            return found
+        settings = {SHUFFLE_PARTITIONS: str(self._partitions)} if self._partitions else None
+        with work.runtime.working(settings):
+            for step in self.survey.steps:
+                self._run_superstep(step, matcher, work, found)
+        return found
+
+    def _run_superstep(self, step: int, matcher: str, work: Workspace, found: Mapping[Rule, Matches]) -> None:
+        folds = Folds(self._fold(step, work, of_edges=False), self._fold(step, work, of_edges=True))
+        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+        self.supersteps[step] = superstep
+        degrees = self._degrees(folds.edges, step) if self._assigners else None
+        if self._guard:
+            self._guard.check(self._plans, superstep, step, self.survey.length_of(step), work, degrees)
+
+        placements = {} if degrees is None else self._placements(degrees)
+        for rule, placement in placements.items():
+            found[rule].placements[step] = placement
+        moving = {rule: placement for rule, placement in placements.items() if placement.moved}
+        plans = dict(self._plans)
+        for rule, placement in moving.items():
+            plans[rule] = split_plan(plans[rule], placement.workload.pivot, placement.workload.widest_edge)
+        superstep.share(plans.values(), work)
+
+        def match(rule: Rule) -> None:
+            logger.info("%smatching %s", self._log_prefix(step), rule.name)
+            rows = superstep.matches(plans[rule], moving.get(rule))
+            rows = rows.withColumn("part", self._partition(rule, placements.get(rule)))
+            found[rule].parts.append(work.materialise(rows).withColumn("step", F.lit(step).cast("long")))
+
+        with work.runtime.working(work.runtime.placing_settings if moving else None):
+            work.runtime.each(match, plans)
+
+    def preview(self, matcher: str, work: Workspace) -> dict[Rule, Placement]:
+        """The first superstep's placements. It matches nothing, but lets the guard note every explosion."""
+        assert self._guard is not None
+        placements: dict[Rule, Placement] = {}
+        may_explode = self._guard.at_risk(self._plans)
+        for step in self.survey.steps:
+            is_placed = step == 0 and bool(self._assigners)
+            if not (is_placed or may_explode):
+                break
+            edges = self._fold(step, work, of_edges=True)
+            degrees = self._degrees(edges, step)
+            if is_placed:
+                placements = self._placements(degrees)
+            risky = self._guard.at_risk(self._plans, degrees)
+            if risky:
+                folds = Folds(self._fold(step, work, of_edges=False), edges)
+                superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+                for rule, explosion in self._guard.explosions(risky, superstep, step, work).items():
+                    self._guard.keep_worst(rule, explosion)
+        return placements
+
+    def occurrences(self, plan: MatchPlan) -> DataFrame:
+        """The `step` and `mask` of each match of a part of a rule, once `run` has folded the graph."""
+        found = []
+        for step, superstep in self.supersteps.items():
+            found.append(superstep.matches(plan).selectExpr(f"{step}L AS step", "mask"))
+        return union_all(found)
+
+    def _fold(self, step: int, work: Workspace, *, of_edges: bool) -> Fold | None:
+        """None if no rule reads the table."""
+        views = views_of(self._plans.values(), of_edges)
+        if not views:
+            return None
+        logger.info("%sfolding the %s", self._log_prefix(step), "edges" if of_edges else "vertices")
+        table = self._source.edges if of_edges else self._source.vertices
+        return fold(table, self.survey.bits(table, step), views, work)
+
+    def _degrees(self, edges: Fold | None, step: int) -> FanOuts:
+        assert edges is not None
+        return fan_outs(edges, self.survey.catalog.edges, self.survey.length_of(step))
+
+    def _placements(self, degrees: FanOuts) -> dict[Rule, Placement]:
+        return {rule: assigner.place(degrees) for rule, assigner in self._assigners.items()}
+
+    def _partition(self, rule: Rule, placement: Placement | None) -> Column:
+        """The partition that made a match. Jobs left at home count for their home, whichever way the engine joins."""
+        if len(rule.match.vertices) == 1:
+            return F.lit(0)
+        if placement is None or placement.moved:
+            return F.spark_partition_id()
+        pivot = Layout.of(self._plans[rule], self.survey.catalog).ids[placement.workload.pivot]
+        return F.pmod(F.hash(pivot.column), placement.partitions)
+
+    def _log_prefix(self, step: int) -> str:
+        steps = len(self.survey.timeline.steps)
+        return f"superstep {step + 1} of {steps}: " if steps > 1 else ""

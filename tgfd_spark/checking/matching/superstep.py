@@ -1,0 +1,171 @@
+"""Matches patterns in one folded superstep, computing once what several of them share."""
+
+from __future__ import annotations
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import reduce
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from tgfd_spark.checking.matching.conditions import Operand, all_of, condition_column
+from tgfd_spark.checking.matching.joins import Relation, attribute_columns, match_by_joins
+from tgfd_spark.checking.matching.motifs import match_by_motif, motif_of
+from tgfd_spark.checking.matching.placing import placed_join
+from tgfd_spark.checking.planning.gen_assign import Placement
+from tgfd_spark.checking.planning.plan import MatchPlan, PathQuery, PlannedPath, paths_of
+from tgfd_spark.engine.runtime import Runtime, logger
+from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.graph.catalog import Catalog
+from tgfd_spark.graph.folding import Fold
+from tgfd_spark.graph.views import View
+from tgfd_spark.rules.literals import Term
+
+MATCHERS = {"join": match_by_joins, "motif": match_by_motif}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The columns that identify a match: its vertices' ids (`id0`, ...) and the values read (`value0`, ...)."""
+
+    ids: dict[str, Operand]
+    operands: dict[Term, Operand]
+
+    @classmethod
+    def of(cls, plan: MatchPlan, catalog: Catalog) -> Layout:
+        id_type = catalog.vertices.columns["id"]
+        ids = {variable: Operand(f"id{index}", id_type) for index, variable in enumerate(plan.pattern.vertices)}
+        operands = {}
+        for index, term in enumerate(plan.terms):
+            if term.attribute == "id" and term.variable in ids:
+                operands[term] = ids[term.variable]
+            else:
+                operands[term] = Operand(
+                    f"value{index}", catalog.type_of(term, plan.pattern), catalog.earlier_types_of(term, plan.pattern)
+                )
+        return cls(ids, operands)
+
+    @property
+    def names(self) -> list[str]:
+        return list(dict.fromkeys(operand.name for operand in (*self.ids.values(), *self.operands.values())))
+
+
+def in_both_directions(edges: DataFrame, *others: str) -> DataFrame:
+    """Each edge twice, the second time with `src` and `dst` swapped. Only those and the columns `others` come out."""
+    rows = edges.selectExpr("*", "explode(array(false, true)) AS turned")
+    return rows.selectExpr("IF(turned, dst, src) AS src", "IF(turned, src, dst) AS dst", *others)
+
+
+@dataclass(frozen=True)
+class Folds:
+    """A superstep's folded tables. One that no rule reads is None."""
+
+    vertices: Fold | None = None
+    edges: Fold | None = None
+
+    def of_table(self, *, of_edges: bool) -> Fold:
+        fold = self.edges if of_edges else self.vertices
+        assert fold is not None
+        return fold
+
+
+def _conditions_across_paths(plan: MatchPlan, layout: Layout) -> Column:
+    """The conditions on several variables, and that vertices which no one path holds together are different."""
+    tests = [condition_column(condition, layout.operands) for condition in plan.after_joins]
+    for first, second in itertools.combinations(plan.pattern.vertices, 2):
+        if not any(first in path.variables and second in path.variables for path in plan.paths):
+            tests.append(layout.ids[first].column != layout.ids[second].column)
+    return all_of(tests)
+
+
+class Superstep:
+    """Views make paths, and paths make matches."""
+
+    def __init__(self, folds: Folds, catalog: Catalog, matcher: str, runtime: Runtime) -> None:
+        self.folds = folds
+        self._catalog = catalog
+        self._match_path = MATCHERS[matcher]
+        self._runtime = runtime
+        self._cached_views: dict[View, DataFrame] = {}
+        self._cached_paths: dict[PathQuery, DataFrame] = {}
+
+    def share(self, plans: Iterable[MatchPlan], work: Workspace) -> None:
+        """Computes now the views and the paths that are costly and used more than once."""
+        path_uses = Counter(paths_of(plans))
+        view_uses: Counter[View] = Counter()
+        for path in path_uses:
+            view_uses.update(path.views)
+        for view, uses in view_uses.items():
+            if uses > 1 and self._needs_grouping(view):
+                self._cached_views[view] = work.materialise(self.view(view))
+        for path, uses in path_uses.items():
+            if uses > 1 and path.hops:
+                self._cached_paths[path] = work.materialise(self._path(path))
+
+    def matches(self, plan: MatchPlan, placement: Placement | None = None) -> DataFrame:
+        """The layout's columns, and `mask`. A placement goes with a plan that was split at its pivot."""
+        layout = Layout.of(plan, self._catalog)
+        paths = [self._in_layout(path, layout) for path in plan.paths]
+        keep = _conditions_across_paths(plan, layout)
+        if placement is None:
+            rows = reduce(Relation.join, paths).frame.where(keep)
+        else:
+            copied = reduce(Relation.join, paths[: plan.split_from])
+            split = reduce(Relation.join, paths[plan.split_from :])
+            pivot = layout.ids[placement.workload.pivot].name
+            rows = placed_join(split, copied, pivot, keep, placement, self._runtime)
+        return rows.select(*layout.names, "mask")
+
+    def view(self, view: View) -> DataFrame:
+        """Like `rows_of`, but each combination of keys and attributes comes once, so that every match does too."""
+        if view in self._cached_views:
+            return self._cached_views[view]
+        rows = self.rows_of(view)
+        if self._needs_grouping(view):
+            attributes = [f"a{index}" for index in range(len(view.attributes))]
+            rows = rows.groupBy(*self._fold_of(view).keys, *attributes).agg(F.bit_or("mask").alias("mask"))
+        return rows
+
+    def rows_of(self, view: View) -> DataFrame:
+        """The folded rows that meet the view's conditions: the keys, its attributes as `a0`, `a1`, ..., and `mask`."""
+        folded = self._fold_of(view)
+        table = self._catalog.edges if view.of_edges else self._catalog.vertices
+        attributes = {name: f"a{index}" for index, name in enumerate(view.attributes)}
+        columns = {key: key for key in folded.keys} | attributes
+        operands = {Term("_", name): Operand(column, table.columns[name]) for name, column in columns.items()}
+        rows = folded.select(view).where(all_of(condition_column(condition, operands) for condition in view.conditions))
+        return rows if view.directed else in_both_directions(rows, *attributes.values(), "mask")
+
+    def _fold_of(self, view: View) -> Fold:
+        return self.folds.of_table(of_edges=view.of_edges)
+
+    def _needs_grouping(self, view: View) -> bool:
+        return not (view.directed and self._fold_of(view).is_distinct(view))
+
+    def _path(self, path: PathQuery) -> DataFrame:
+        """What `match_by_joins` gives, where the path's vertices are all different."""
+        if path in self._cached_paths:
+            return self._cached_paths[path]
+        logger.debug("matching path %s", motif_of(path))
+        pairs = itertools.combinations(range(len(path.vertices)), 2)
+        all_different = all_of(F.expr(f"v{first} != v{second}") for first, second in pairs)
+        return self._match_path(path, self.view).where(all_different)
+
+    def _in_layout(self, path: PlannedPath, layout: Layout) -> Relation:
+        """A path's matches, with its own columns (`v0`, `v0_0`, `e0_0`) renamed to the rule's (`id0`, `value0`)."""
+        sources = {layout.ids[variable].name: f"v{index}" for index, variable in enumerate(path.variables)}
+
+        def add_attributes(owner: str, variable: str, view: View) -> None:
+            for attribute, column in zip(view.attributes, attribute_columns(owner, view), strict=True):
+                sources[layout.operands[Term(variable, attribute)].name] = column
+
+        for index, (variable, view) in enumerate(zip(path.variables, path.query.vertices, strict=True)):
+            if view is not None:
+                add_attributes(f"v{index}", variable, view)
+        for index, (edge, hop) in enumerate(zip(path.edges, path.query.hops, strict=True)):
+            if edge.name is not None:
+                add_attributes(f"e{index}", edge.name, hop.view)
+        return Relation.of(self._path(path.query), sources)

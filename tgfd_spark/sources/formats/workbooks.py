@@ -1,0 +1,115 @@
+"""Reads Excel sheets as the text that a CSV export would hold, with dates in ISO form."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import warnings
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import closing, contextmanager
+from datetime import datetime, time
+from typing import Any
+
+import openpyxl  # type: ignore[import-untyped]
+
+from tgfd_spark.errors import InputError
+from tgfd_spark.sources.formats.files import InputFile
+from tgfd_spark.sources.formats.headers import HEADER_WITHIN_ROWS, column_name, header_fit, named
+from tgfd_spark.sources.formats.rows import BATCH_ROWS, BadRows, Rows, is_blank, with_width
+
+_NumberedRow = tuple[int, list[str]]
+
+
+@contextmanager
+def _library_errors(file: InputFile) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and extensions
+            yield
+    except Exception as error:  # damage surfaces as errors of zip, XML and openpyxl, of many kinds
+        raise InputError(f"{file.shown}: the file is damaged, or is no .xlsx workbook ({error})") from None
+
+
+@contextmanager
+def _workbook(file: InputFile) -> Iterator[Any]:
+    with file.seekable() as stream:
+        with _library_errors(file):
+            book = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+        with closing(book):
+            yield book
+
+
+def sheet_names(file: InputFile) -> list[str]:
+    with _workbook(file) as book:
+        return [sheet.title for sheet in book.worksheets if sheet.sheet_state == "visible"]
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, str):
+        return value.replace("_x000D_", "")  # how Excel stores a carriage return
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, datetime) and value.time() == time():
+        return value.date().isoformat()
+    if isinstance(value, int | float) and float(value).is_integer():
+        digits = str(int(value))
+        if re.fullmatch("0+", cell.number_format):  # the format 000 is how a sheet shows 007
+            return digits.zfill(len(cell.number_format))
+        return digits
+    if isinstance(value, float):
+        return f"{value:.15g}"  # Excel shows 15 digits
+    return str(value)
+
+
+def _filled_rows(file: InputFile) -> Iterator[_NumberedRow]:
+    with _workbook(file) as book:
+        sheet = book[file.sheet]
+        sheet.reset_dimensions()  # some programs store a wrong size, which would cut the rows short
+        rows = enumerate(sheet.iter_rows(), 1)
+        while True:
+            with _library_errors(file):
+                batch = [(number, list(map(_text, cells))) for number, cells in itertools.islice(rows, 1000)]
+            if not batch:
+                return
+            for number, cells in batch:
+                if not is_blank(cells):
+                    yield number, cells
+
+
+def sheet_fit(file: InputFile, wanted: Collection[str]) -> int:
+    """How many of the wanted columns a sheet's header has; -1 if the sheet is empty."""
+    top = itertools.islice(_filled_rows(file), HEADER_WITHIN_ROWS)
+    return max((header_fit(cells, wanted) for _, cells in top), default=-1)
+
+
+def _batches(rows: Iterable[_NumberedRow], names: list[str], shown: str, bad: BadRows) -> Iterator[Rows]:
+    """The last batch may be empty."""
+    batch = []
+    numbers = []
+    for number, cells in rows:
+        if not is_blank(cells[len(names) :]):
+            is_kept = bad.report(shown, number, "a cell stands to the right of the header", is_ragged=True)
+            if not is_kept:
+                continue
+        batch.append(with_width(cells, len(names)))
+        numbers.append(number)
+        if len(batch) == BATCH_ROWS:
+            yield Rows.of_cells(names, batch, shown, numbers)
+            batch = []
+            numbers = []
+    yield Rows.of_cells(names, batch, shown, numbers)
+
+
+def read_sheet(file: InputFile, wanted: Collection[str], bad: BadRows) -> Iterator[Rows]:
+    rows = _filled_rows(file)
+    top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
+    if not top:
+        raise InputError(f"{file.shown}: the sheet is empty")
+    fits = [header_fit(cells, wanted) for _, cells in top]
+    header_index = fits.index(max(fits))
+    _, header = top[header_index]
+    names = [column_name(cell) for cell in header]
+    below_header = itertools.chain(top[header_index + 1 :], rows)
+    return named(_batches(below_header, names, f"{file.shown}, row ", bad), names, file.shown)

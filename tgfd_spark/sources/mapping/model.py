@@ -1,0 +1,94 @@
+"""A mapping as plain values: how the columns of plain tables make vertices and edges."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from tgfd_spark.errors import Location
+from tgfd_spark.sources.formats.options import ReadOptions
+
+PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+
+
+@dataclass(frozen=True)
+class Value:
+    """Columns, or templates such as '{year}-{month}'. A file uses the first that it has."""
+
+    choices: tuple[str, ...]
+    at: Location
+
+    @property
+    def columns(self) -> list[str]:
+        names = []
+        for choice in self.choices:
+            names += PLACEHOLDER.findall(choice) or [choice]
+        return names
+
+
+@dataclass(frozen=True)
+class Element:
+    """The vertex or the edge that each row makes."""
+
+    name: str
+    label: str | Value
+    attributes: Mapping[str, Value]
+
+    @property
+    def values(self) -> list[Value]:
+        """All that it takes from a row."""
+        label = [self.label] if isinstance(self.label, Value) else []
+        return [*label, *self.attributes.values()]
+
+
+@dataclass(frozen=True)
+class MappedVertex(Element):
+    id: Value
+
+    @property
+    def prefix(self) -> str:
+        """Stands before its id, so that company 7 is not city 7."""
+        return self.label if isinstance(self.label, str) else self.name
+
+    @property
+    def values(self) -> list[Value]:
+        return [self.id, *super().values]
+
+
+@dataclass(frozen=True)
+class MappedEdge(Element):
+    """`src` and `dst` are the names of vertices of the same table."""
+
+    src: str
+    dst: str
+
+
+@dataclass(frozen=True)
+class TableMapping:
+    files: Value | None
+    time: tuple[Value, ...]
+    """Nothing, or `t`, or the two ends of a period."""
+    is_timeless: bool
+    vertices: list[MappedVertex]
+    edges: list[MappedEdge]
+
+    @property
+    def element_values(self) -> list[Value]:
+        values = []
+        for element in (*self.vertices, *self.edges):
+            values += element.values
+        return values
+
+    @property
+    def columns(self) -> list[str]:
+        names = []
+        for value in (*self.time, *self.element_values):
+            names += value.columns
+        return names
+
+
+@dataclass(frozen=True)
+class GraphMapping:
+    tables: list[TableMapping]
+    reading: ReadOptions
