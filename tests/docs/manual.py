@@ -11,7 +11,8 @@ What is done with a fence depends on how it opens:
 In shown output, a line of `...` stands for any lines. A comment on the line above a fence sets it apart:
 `<!-- needs Java -->`, `<!-- tested by test_name -->` or `<!-- not run: the reason -->`.
 
-`python -m tests.docs.manual docs/tutorial.md` puts the real output in place of any that differs. It skips what needs Java.
+`python -m tests.docs.manual docs/tutorial.md` puts the real output in place of any that differs. It
+skips what needs Java.
 """
 
 import io

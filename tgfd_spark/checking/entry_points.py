@@ -11,7 +11,7 @@ from pyspark.sql import DataFrame
 from tgfd_spark.checking.checked import VIOLATIONS
 from tgfd_spark.checking.explanation import Explanation, plan_of
 from tgfd_spark.checking.incremental.incremental_run import IncrementalRun
-from tgfd_spark.checking.parallel_ted import Job, Options
+from tgfd_spark.checking.parallel_ted import Options, ParallelTED
 from tgfd_spark.checking.violation_rows import PAIR_COLUMNS
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
@@ -30,8 +30,8 @@ def _rule_file(rules: Rule | Iterable[Rule]) -> RuleFile:
     return RuleFile([*checked], [*checked])
 
 
-def job_for(source: Source, rules: Rule | Iterable[Rule], options: Options) -> Job:
-    return Job(source, _rule_file(rules), options)
+def job_for(source: Source, rules: Rule | Iterable[Rule], options: Options) -> ParallelTED:
+    return ParallelTED(source, _rule_file(rules), options)
 
 
 def check(
@@ -77,7 +77,7 @@ def _check_incrementally(
         run = stack.enter_context(IncrementalRun.open(output))
         work = output.work if work_dir is None else Workspace.open(source.runtime, work_dir)
         stack.callback(work.clear)
-        job = Job(source.copy(), _rule_file(rules), options, run.survey)
+        job = ParallelTED(source.copy(), _rule_file(rules), options, run.survey)
         return Result(run.check(job, work))
 
 

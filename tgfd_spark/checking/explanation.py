@@ -9,7 +9,7 @@ from typing import Any
 from tgfd_spark.checking.balance_record import described
 from tgfd_spark.checking.matching.motifs import motif_of
 from tgfd_spark.checking.matching.size_guard import LIMIT_NOTE, Explosion
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.decomposition import centre_of
 from tgfd_spark.checking.planning.gen_assign import Placement
 from tgfd_spark.checking.planning.plan import PlannedPath, paths_of
@@ -73,7 +73,7 @@ def _explosion_data(found: Explosion | None) -> dict[str, Any] | None:
     return {"matches": found.matches, "is_past_limit": found.is_past_limit, "text": found.text}
 
 
-def plan_of(job: Job, work: Workspace) -> dict[str, Any]:
+def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
     """Reads the graph for the statistics that the assignment and the warnings rest on, but matches nothing."""
     placements = job.matching.preview(job.matcher, work)
     uses = Counter(paths_of(job.plans.values()))

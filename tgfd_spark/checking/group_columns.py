@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
-from tgfd_spark.checking.detection.violations import Findings
+from tgfd_spark.checking.detection.violations import Violations
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.rules.literals import Literal, Other, Same, Term
 from tgfd_spark.rules.rule import Rule
@@ -27,7 +27,7 @@ class GroupColumns:
     """`ids`, `keys` and `values` give SQL for texts, by the names that people see."""
 
     rule: Rule
-    findings: Findings
+    findings: Violations
 
     def _text(self, term: Term) -> str:
         operand = self.findings.layout.operands[term]

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.violations import Findings, Tally
+from tgfd_spark.checking.detection.violations import Tally, Violations
 from tgfd_spark.results.report.contents import WORST_FIRST
 from tgfd_spark.results.summary import FORMAT
 from tgfd_spark.rules.rule import Rule
@@ -21,7 +21,7 @@ class Outcome:
     matches: int = 0
     judged_matches: int = 0
     tallies: Mapping[int, Tally] = field(default_factory=dict)
-    findings: Findings | None = None
+    findings: Violations | None = None
     why_vacuous: str | None = None
     balance: Sequence[Mapping[str, Any]] = ()
     caveat: str | None = None

@@ -29,8 +29,9 @@ from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.detection.vacuity import tests_a_pair, why_no_match, why_no_pair
 from tgfd_spark.checking.detection.violations import detect
 from tgfd_spark.checking.matching.all_supersteps import Matches, Matching
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.size_guard import SizeGuard
-from tgfd_spark.checking.matching.superstep import MATCHERS, Layout
+from tgfd_spark.checking.matching.superstep import MATCHERS
 from tgfd_spark.checking.outcome import Outcome
 from tgfd_spark.checking.planning.plan import plan_part, plan_rule
 from tgfd_spark.checking.planning.validation import mismatched_types, unknown_names
@@ -127,7 +128,7 @@ def _whole_survey(source: Source) -> Survey:
     return survey(source.vertices, source.edges, source.until)
 
 
-class Job:
+class ParallelTED:
     """One run. Building it surveys the graph, validates the rules and plans them; `check` is the algorithm.
 
     A nightly run brings its own `surveyor`. A `quiet` run keeps its `warnings` out of the log.

@@ -10,7 +10,7 @@ from pyspark.sql import types as T
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.matching.conditions import Operand
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.values import as_text, as_time, recast
 from tgfd_spark.engine.workspace import no_rows_of
 

@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand, all_of
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.confidence import SUSPECT_KEY
 from tgfd_spark.cleaning.marked_text import marked
 from tgfd_spark.engine.values import as_text
@@ -82,7 +82,7 @@ def _names_of_keys(table: Table) -> list[str]:
     return [name for name, column in table.stored_names.items() if column in stored]
 
 
-def allowed(changes: DataFrame, job: Job) -> DataFrame:
+def allowed(changes: DataFrame, job: ParallelTED) -> DataFrame:
     """The changes that leave every id as it is, and lead no edge to a vertex that its snapshot lacks."""
     vertices = job.source.vertices
     sets_an_id = (F.col("kind") == "attribute") & F.col("target").isin(_names_of_keys(vertices))

@@ -8,7 +8,7 @@ from functools import cached_property
 
 from pyspark.sql import DataFrame
 
-from tgfd_spark.checking.parallel_ted import Job, Options
+from tgfd_spark.checking.parallel_ted import Options, ParallelTED
 from tgfd_spark.cleaning import LIKELY
 from tgfd_spark.cleaning.publishing import publish
 from tgfd_spark.cleaning.repair import Repaired, check_confidence, repaired
@@ -20,9 +20,9 @@ from tgfd_spark.rules.loading import RuleFile
 from tgfd_spark.rules.rule import Rule, as_rules
 
 
-def _job(source: Source, rules: Rule | Iterable[Rule], options: Options) -> Job:
+def _job(source: Source, rules: Rule | Iterable[Rule], options: Options) -> ParallelTED:
     listed = as_rules(rules)
-    return Job(source, RuleFile([*listed], [*listed]), options)
+    return ParallelTED(source, RuleFile([*listed], [*listed]), options)
 
 
 def suspects(

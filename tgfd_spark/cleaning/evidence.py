@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Edge, Pattern

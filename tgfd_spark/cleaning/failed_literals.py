@@ -10,16 +10,16 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.violations import Findings
+from tgfd_spark.checking.detection.violations import Violations
 from tgfd_spark.checking.matching.conditions import Operand, condition_column
 from tgfd_spark.cleaning.evidence import Fields, as_evidence, series_of
 from tgfd_spark.cleaning.majority_votes import violating_snapshots
 from tgfd_spark.cleaning.marked_text import marked
 from tgfd_spark.engine.values import as_text, carrier, recast
-from tgfd_spark.graph.catalog import NUMERIC, TEMPORAL, Kind, ValueType
 from tgfd_spark.rules.constants import read_constant
 from tgfd_spark.rules.literals import Compare, Condition, Constant, OneOf, PairLiteral, Term
 from tgfd_spark.rules.rule import Rule
+from tgfd_spark.rules.value_types import NUMERIC, TEMPORAL, Kind, ValueType
 
 _CONSTANT_CONFIDENCE = 0.9
 _LITERAL_CONFIDENCE = 0.4
@@ -74,7 +74,7 @@ class FailedLiterals:
 
     rule_number: int
     rule: Rule
-    findings: Findings
+    findings: Violations
     fields: Fields
 
     def _operand(self, term: Term, prefix: str = "") -> Operand:

@@ -8,7 +8,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand, all_of, any_of
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.evidence import EVIDENCE, SERIES, Field, Fields, Link
 from tgfd_spark.cleaning.marked_text import marked, unmarked
 from tgfd_spark.engine.values import as_text
@@ -22,7 +22,9 @@ _EXISTENCE = Field("id")
 """Its history tells in which snapshots a vertex exists."""
 
 
-def _read(job: Job, table: Table, fields: Mapping[int, Field], keys: Mapping[str, str]) -> tuple[DataFrame, Column]:
+def _read(
+    job: ParallelTED, table: Table, fields: Mapping[int, Field], keys: Mapping[str, str]
+) -> tuple[DataFrame, Column]:
     """Out: the table's rows with `pos`, the `keys` as text, and the fields' attributes.
 
     Also gives the marked value of such a row, once a join has added a `field` to it. It is null for a field that has
@@ -40,7 +42,7 @@ def _read(job: Job, table: Table, fields: Mapping[int, Field], keys: Mapping[str
     return rows.selectExpr("t AS pos", *key_texts, *aliases.values()), value
 
 
-def _of_vertices(job: Job, wanted: DataFrame, fields: Mapping[int, Field]) -> DataFrame:
+def _of_vertices(job: ParallelTED, wanted: DataFrame, fields: Mapping[int, Field]) -> DataFrame:
     rows, value = _read(job, job.source.vertices, fields, {"vertex": "id"})
     no_edge = (F.lit(None).cast("string").alias(name) for name in EDGE_COLUMNS)
     return wanted.join(rows, F.expr("id = vertex"), "inner").select(*SERIES, "pos", value.alias("value"), *no_edge)
@@ -69,7 +71,7 @@ def _is_edge_of(number: int, field: Field, link: Link) -> Column:
     return all_of(tests)
 
 
-def _of_edges(job: Job, wanted: DataFrame, fields: Mapping[int, Field]) -> DataFrame:
+def _of_edges(job: ParallelTED, wanted: DataFrame, fields: Mapping[int, Field]) -> DataFrame:
     edges, attribute = _read(job, job.source.edges, fields, _EDGE_KEYS)
     links = {number: field.link for number, field in fields.items() if field.link is not None}
     rows = wanted.join(_from_each_end(edges, list(links.values())), F.expr("id = near"), "inner")
@@ -91,7 +93,7 @@ def _wanted_series(evidence: DataFrame, fields: Fields) -> DataFrame:
     return union_all(series).distinct()
 
 
-def read_histories(job: Job, evidence: DataFrame, fields: Fields, work: Workspace) -> DataFrame | None:
+def read_histories(job: ParallelTED, evidence: DataFrame, fields: Fields, work: Workspace) -> DataFrame | None:
     """Out: `SERIES`, `pos`, each `value` there, and the `EDGE_COLUMNS` of the edge that holds it, if one does.
 
     None if there is no evidence.

@@ -13,7 +13,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
 from tgfd_spark.checking.detection.violations import Evidence
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.cleaning.episodes import classify_episodes, winners
 from tgfd_spark.cleaning.evidence import Field, Fields, Link, as_evidence, field_of, holders_of, id_text
 from tgfd_spark.cleaning.marked_text import marked

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand
 from tgfd_spark.engine.values import as_text, carrier, number_text
-from tgfd_spark.graph.catalog import DOUBLE_OR_INTEGER, FLOAT, Kind, ValueType
+from tgfd_spark.rules.value_types import DOUBLE_OR_INTEGER, FLOAT, Kind, ValueType
 
 
 def marked(operand: Operand) -> Column:

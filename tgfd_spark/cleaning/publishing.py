@@ -11,9 +11,9 @@ from tgfd_spark.engine.interrupts import uninterrupted
 from tgfd_spark.engine.runtime import Runtime, logger
 from tgfd_spark.engine.storage import WritableStorage, join
 from tgfd_spark.engine.storage.locations import for_reading
+from tgfd_spark.engine.storage.partitions import is_data_file
 from tgfd_spark.engine.storage.transfer import upload
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.parquet_table import is_data_file
 from tgfd_spark.results.output import OutputFolder
 
 CHANGES = "changes"

@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.changes import TableChanges, allowed, as_changes, by_table
 from tgfd_spark.cleaning.copying.file_copy import FileCopy
 from tgfd_spark.cleaning.copying.frame_copy import FrameCopy, changes_that_fit
@@ -23,8 +23,8 @@ from tgfd_spark.cleaning.suspects import blame, presented
 from tgfd_spark.cleaning.taking_back import VIOLATION_COUNTS, harmless
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.errors import InputError
+from tgfd_spark.graph.frame_table import FrameTable
 from tgfd_spark.graph.parquet_table import ParquetTable
-from tgfd_spark.graph.tables import FrameTable
 from tgfd_spark.graph.temporal_graph import Source
 
 FORMAT = 1
@@ -61,7 +61,7 @@ def _that_fit(changes: TableChanges, snapshots: Snapshots, work: Workspace) -> D
     return kept.select(*changes.rows.columns)
 
 
-def _possible(changes: DataFrame, job: Job, snapshots: Snapshots, work: Workspace) -> DataFrame:
+def _possible(changes: DataFrame, job: ParallelTED, snapshots: Snapshots, work: Workspace) -> DataFrame:
     candidates = work.materialise(allowed(changes, job))
     return work.materialise(union_all([_that_fit(own, snapshots, work) for own in by_table(candidates, job.source)]))
 
@@ -84,7 +84,7 @@ def _rule_summaries(before: Checked, after: Checked) -> list[dict[str, Any]]:
     ]
 
 
-def repaired(job: Job, min_confidence: float, work: Workspace) -> Repaired:
+def repaired(job: ParallelTED, min_confidence: float, work: Workspace) -> Repaired:
     """The result reads from `work`."""
     before = job.check(work)
     snapshots = Snapshots(job.survey.timeline, job.source.until)

@@ -13,7 +13,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.confidence import SUSPECT_KEY, combine_rules, settle_ends, weigh_against_history
 from tgfd_spark.cleaning.evidence import SERIES, Fields
 from tgfd_spark.cleaning.failed_literals import FailedLiterals
@@ -50,7 +50,7 @@ def _evidence(checked: Checked, fields: Fields, work: Workspace) -> Iterator[Dat
         yield outvoted_values(ballots, fields, checked.clock, work)
 
 
-def _in_the_graphs_terms(evidence: DataFrame, histories: DataFrame, fields: Fields, job: Job) -> DataFrame:
+def _in_the_graphs_terms(evidence: DataFrame, histories: DataFrame, fields: Fields, job: ParallelTED) -> DataFrame:
     """Adds the rule's `name` and the columns of `SUSPECT_KEY`.
 
     Two patterns may reach one edge from its two ends, as two fields. These columns are the same for both.
@@ -71,7 +71,7 @@ def _in_the_graphs_terms(evidence: DataFrame, histories: DataFrame, fields: Fiel
     )
 
 
-def _suspects(job: Job, checked: Checked, scratch: Workspace) -> DataFrame | None:
+def _suspects(job: ParallelTED, checked: Checked, scratch: Workspace) -> DataFrame | None:
     """None if nothing is blamed."""
     fields = Fields()
     logger.info("comparing each value with its group")
@@ -92,7 +92,7 @@ def _suspects(job: Job, checked: Checked, scratch: Workspace) -> DataFrame | Non
     return combine_rules(_in_the_graphs_terms(evidence, histories, fields, job))
 
 
-def blame(job: Job, checked: Checked, work: Workspace) -> DataFrame:
+def blame(job: ParallelTED, checked: Checked, work: Workspace) -> DataFrame:
     """Out: `SUSPECT_KEY`, `suggested`, `reason`, `rules` and `confidence`, with marked values. It needs only `work`."""
     scratch = work.child()
     try:
@@ -104,7 +104,7 @@ def blame(job: Job, checked: Checked, work: Workspace) -> DataFrame:
         scratch.clear()
 
 
-def presented(suspects: DataFrame, job: Job) -> DataFrame:
+def presented(suspects: DataFrame, job: ParallelTED) -> DataFrame:
     """In: rows of `blame`. Out: `SUSPECT_COLUMNS` and the `spelling` of `t`, the likeliest errors first."""
     rows = suspects.join(job.clock.names, F.expr("pos = position"), "inner").withColumns(
         {

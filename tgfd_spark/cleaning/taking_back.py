@@ -9,9 +9,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
-from tgfd_spark.checking.detection.violations import Findings
+from tgfd_spark.checking.detection.violations import Violations
 from tgfd_spark.checking.matching.conditions import all_of, any_of
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.changes import by_table
 from tgfd_spark.cleaning.evidence import id_text
 from tgfd_spark.cleaning.patched_table import patched_table
@@ -32,16 +32,16 @@ _ONE_BLIP = ["kind", "id", "attribute", "value"]
 @dataclass(frozen=True)
 class _WorseRule:
     rule: Rule
-    before: Findings | None
-    after: Findings
+    before: Violations | None
+    after: Violations
 
 
-def _check_with(changes: DataFrame, job: Job, work: Workspace) -> Checked:
+def _check_with(changes: DataFrame, job: ParallelTED, work: Workspace) -> Checked:
     vertices, edges = (patched_table(own, job.survey.positions[own.table]) for own in by_table(changes, job.source))
     # A change may take away the last use of a label, and the patterns' sizes have been accepted already.
     options = replace(job.options, allow_unknown=True, allow_huge=True)
     source = Source(vertices, edges, job.source.until)
-    return Job(source, RuleFile([*job.rules], [*job.rules]), options, quiet=True).check(work)
+    return ParallelTED(source, RuleFile([*job.rules], [*job.rules]), options, quiet=True).check(work)
 
 
 def _worse_rules(before: Checked, after: Checked) -> Iterator[_WorseRule]:
@@ -98,7 +98,7 @@ def _fewer(changes: DataFrame, worse: Sequence[_WorseRule], work: Workspace, *, 
     return changes.where("false")
 
 
-def harmless(changes: DataFrame, before: Checked, job: Job, work: Workspace) -> tuple[DataFrame, Checked]:
+def harmless(changes: DataFrame, before: Checked, job: ParallelTED, work: Workspace) -> tuple[DataFrame, Checked]:
     """The changes that are left once no rule is worse than `before`, and the check of the graph with them."""
     rounds = 0
     while not changes.isEmpty():

@@ -14,7 +14,7 @@ from tgfd_spark.rules.loading import MAX_FILE_BYTES, RuleFile, read_local_rule_f
 
 if TYPE_CHECKING:
     from tgfd_spark.checking.incremental.incremental_run import IncrementalRun
-    from tgfd_spark.checking.parallel_ted import Job, Options
+    from tgfd_spark.checking.parallel_ted import Options, ParallelTED
     from tgfd_spark.engine.runtime import Runtime
     from tgfd_spark.engine.workspace import Workspace
     from tgfd_spark.results.output import OutputFolder
@@ -32,7 +32,7 @@ class Destination:
 
 @dataclass(frozen=True)
 class OpenJob:
-    job: Job
+    job: ParallelTED
     work: Workspace
     output: OutputFolder | None
     incremental: IncrementalRun | None
@@ -92,7 +92,7 @@ def open_job(
     # The rules come before Spark is imported, so that a hopeless file is refused at once.
     rules = _read_local_rules(arguments)
     from tgfd_spark.checking.incremental.incremental_run import IncrementalRun
-    from tgfd_spark.checking.parallel_ted import Job
+    from tgfd_spark.checking.parallel_ted import ParallelTED
     from tgfd_spark.cli.engine_setup import open_engine, read_graph
     from tgfd_spark.engine.workspace import Workspace
     from tgfd_spark.results.output import OutputFolder
@@ -115,5 +115,5 @@ def open_job(
         except InputError as error:
             raise InputError(*in_file_order(rules.problems), *error.problems) from None
         stack.enter_context(source.working())
-        job = Job(source, rules, job_options(arguments), incremental.survey if incremental else None)
+        job = ParallelTED(source, rules, job_options(arguments), incremental.survey if incremental else None)
         yield OpenJob(job, work, output, incremental)

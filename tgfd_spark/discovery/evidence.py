@@ -15,8 +15,8 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.discovery.sampling import UNIFORM_ROWS, Pick, Sample, in_blocks, pairs_of
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.rules.literals import Compare, Condition, Has, OneOf, Term
+from tgfd_spark.rules.value_types import Kind
 
 Flags = NDArray[np.bool_]
 Weights = NDArray[np.float64]

@@ -12,9 +12,9 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.discovery.folded import Element, FoldedGraph
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.graph.views import View
 from tgfd_spark.rules import instants
+from tgfd_spark.rules.value_types import Kind
 
 # An attribute is a category if this many values cover this much of it. Only categories give constants.
 _CATEGORIES = 8

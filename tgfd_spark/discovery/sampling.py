@@ -14,7 +14,7 @@ from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import any_of, condition_column
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.discovery.folded import FoldedGraph
 from tgfd_spark.discovery.patterns import TreePattern
 from tgfd_spark.discovery.profiles import Attribute, Profiles

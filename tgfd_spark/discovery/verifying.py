@@ -14,7 +14,7 @@ from tgfd_spark.checking.checked import Checked
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.detection.violations import detect
 from tgfd_spark.checking.matching.all_supersteps import Matching
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.outcome import Outcome
 from tgfd_spark.checking.parallel_ted import Options
 from tgfd_spark.checking.planning.plan import plan_rule

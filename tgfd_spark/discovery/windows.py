@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tgfd_spark.discovery.evidence import Weights
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.rules.instants import MICROS_PER_DAY
 from tgfd_spark.rules.timeline import STEP, Timeline
+from tgfd_spark.rules.value_types import Kind
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
 ANY = Window(0, None)

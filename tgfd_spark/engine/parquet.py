@@ -22,12 +22,10 @@ from tgfd_spark.engine.parquet_types import (
 )
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.storage import Storage
+from tgfd_spark.engine.storage.partitions import Partition
 from tgfd_spark.engine.stored_types import STORED_TEXT, StoredType, with_numbered_fields
 from tgfd_spark.engine.widening import plain
 from tgfd_spark.engine.workspace import Workspace
-
-Partition = tuple[tuple[str, str | None], ...]
-"""The `name=value` folders above a file."""
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from tgfd_spark.engine.stored_types import (
 )
 from tgfd_spark.engine.values import NANOS_PER_SECOND, carrier, clock_text, number_text
 from tgfd_spark.engine.widening import is_list, is_uuid, plain
-from tgfd_spark.graph.catalog import (
+from tgfd_spark.rules.value_types import (
     DURATION,
     MOST_DECIMAL_DIGITS,
     NANOSECOND_TIMESTAMP,

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pyspark.sql import types as T
 
 from tgfd_spark.engine.values import as_text, carrier, number_text
-from tgfd_spark.graph.catalog import (
+from tgfd_spark.rules.instants import MICROS_PER_DAY
+from tgfd_spark.rules.value_types import (
     BOOLEAN,
     DATE,
     FLOAT,
@@ -21,7 +22,6 @@ from tgfd_spark.graph.catalog import (
     ValueType,
     decimal_type,
 )
-from tgfd_spark.rules.instants import MICROS_PER_DAY
 
 MOST_NESTING = 16
 

@@ -10,8 +10,8 @@ from __future__ import annotations
 
 from pyspark.sql import types as T
 
-from tgfd_spark.graph.catalog import DATE, DOUBLE_OR_INTEGER, NUMERIC, Kind, ValueType
 from tgfd_spark.rules.instants import MICROS_PER_DAY
+from tgfd_spark.rules.value_types import DATE, DOUBLE_OR_INTEGER, NUMERIC, Kind, ValueType
 
 NANOS_PER_SECOND = 1_000_000_000
 

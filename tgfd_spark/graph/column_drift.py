@@ -11,8 +11,8 @@ import pyarrow as pa
 from tgfd_spark.engine.parquet_types import NoEngineTypeError, in_microseconds, stored_type_of_arrow
 from tgfd_spark.engine.stored_types import MOST_NESTING
 from tgfd_spark.engine.widening import wider
-from tgfd_spark.graph.catalog import DOUBLE_OR_INTEGER, FLOAT, TEXT, ValueType, wider_type
 from tgfd_spark.graph.footers import Shape
+from tgfd_spark.rules.value_types import DOUBLE_OR_INTEGER, FLOAT, TEXT, ValueType, wider_type
 
 
 class UnreadableColumnError(Exception):

@@ -12,10 +12,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.graph.catalog import Kind
-from tgfd_spark.graph.tables import ColumnNames, FrameTable
+from tgfd_spark.graph.frame_table import FrameTable
 from tgfd_spark.rules.instants import tick_text
 from tgfd_spark.rules.timeline import tick_of
+from tgfd_spark.rules.value_types import Kind
+from tgfd_spark.sources.column_names import ColumnNames
 from tgfd_spark.sources.formats.files import InputFile
 from tgfd_spark.sources.formats.options import ReadOptions
 from tgfd_spark.sources.formats.rows import BadRows, trimmed

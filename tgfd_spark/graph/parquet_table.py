@@ -6,36 +6,19 @@ from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
-from urllib.parse import unquote
 
 import pyarrow as pa
 
-from tgfd_spark.engine.parquet import ParquetFile, ParquetReader, Partition, Piece, settings_for
+from tgfd_spark.engine.parquet import ParquetFile, ParquetReader, Piece, settings_for
 from tgfd_spark.engine.storage import Storage, join
+from tgfd_spark.engine.storage.partitions import partition_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, Problem
-from tgfd_spark.graph.catalog import TEXT, ValueType
 from tgfd_spark.graph.column_drift import Sighting, UnreadableColumnError, case_warnings, widest_type
 from tgfd_spark.graph.footers import Remembered, Shape, read_shape
-from tgfd_spark.graph.tables import ColumnNames, Spelling, Table, signature_of
-
-_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-
-
-def partition_of(relative_path: str) -> Partition:
-    """`t=1/label=person/part.parquet` gives (("t", "1"), ("label", "person"))."""
-    partition = []
-    for folder in relative_path.split("/")[:-1]:
-        name, equals_sign, text = folder.partition("=")
-        if equals_sign:
-            partition.append((unquote(name), None if text in ("", _NULL_PARTITION) else unquote(text)))
-    return tuple(partition)
-
-
-def is_data_file(relative_path: str) -> bool:
-    """As in Spark, a name that starts with '_' or '.' marks bookkeeping."""
-    names = relative_path.split("/")
-    return not any(name.startswith(".") or (name.startswith("_") and "=" not in name) for name in names)
+from tgfd_spark.graph.tables import Spelling, Table, signature_of
+from tgfd_spark.rules.value_types import TEXT, ValueType
+from tgfd_spark.sources.column_names import ColumnNames
 
 
 def _below(folder: str, relative_path: str) -> str:

@@ -12,12 +12,11 @@ from pyspark.sql import types as T
 
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.errors import InputError, Problem, listed
-from tgfd_spark.graph.catalog import Catalog, Kind, TableCatalog
+from tgfd_spark.graph.catalog import Catalog, TableCatalog
 from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.rules.instants import MICROS_PER_DAY, tick_text
-from tgfd_spark.rules.timeline import STEP, Moment, Timeline, kind_of_texts, read_moment, signed, tick_of
-
-MAX_SNAPSHOTS = 100_000
+from tgfd_spark.rules.timeline import MAX_SNAPSHOTS, STEP, Moment, Timeline, kind_of_texts, read_moment, signed, tick_of
+from tgfd_spark.rules.value_types import Kind
 
 _TIME_TYPES: dict[Kind, T.DataType] = {
     Kind.INTEGER: T.LongType(),

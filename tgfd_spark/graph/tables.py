@@ -5,71 +5,27 @@ from __future__ import annotations
 import hashlib
 import json
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from tgfd_spark.engine.parquet import Piece, numbered_column
+from tgfd_spark.engine.parquet import Piece
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.stored_types import MOST_NESTING, StoredType, stored_type
 from tgfd_spark.engine.values import carrier, recast
 from tgfd_spark.engine.workspace import no_rows_of, union_all
-from tgfd_spark.errors import InputError, suggest
-from tgfd_spark.graph.catalog import FIXED_POINT, TEXT, TIMESTAMP, EarlierTypes, Kind, ValueType, wider_type
+from tgfd_spark.errors import InputError
+from tgfd_spark.graph.catalog import EarlierTypes
+from tgfd_spark.rules.value_types import FIXED_POINT, TEXT, TIMESTAMP, Kind, ValueType, wider_type
+from tgfd_spark.sources.column_names import ColumnNames
 
 Spelling = str | int
 """A `t` as the table stores it: text, or an instant."""
 
-_ROLES = ("t", "id", "label", "src", "dst", "edge_label")
-
 
 def signature_of(*parts: object) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
-
-
-@dataclass(frozen=True)
-class ColumnNames:
-    """The user's names for the columns that have a role."""
-
-    given: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        unknown = [role for role in self.given if role not in _ROLES]
-        if unknown:
-            raise InputError(*(f"columns: unknown role {role!r}{suggest(role, _ROLES)}" for role in unknown))
-
-    def candidates(self, of_edges: bool) -> dict[str, list[str]]:
-        """For each role, the names that may fill it, best first."""
-        roles = ("t", "src", "dst", "label") if of_edges else ("t", "id", "label")
-        names = {role: [self.given.get(role, role)] for role in roles}
-        if of_edges and "edge_label" in self.given:
-            names["label"] = [self.given["edge_label"]]
-        elif of_edges:
-            names["label"].append("label")
-        return names
-
-    def resolve(self, of_edges: bool, present: Collection[str], where: str) -> dict[str, str]:
-        """For each role, the column that fills it. Case and spaces are overlooked where nothing fits exactly."""
-        roles = {}
-        problems = []
-        for role, names in self.candidates(of_edges).items():
-            found = [name for name in names if name in present]
-            found = found or [column for column in present if column.strip().lower() == names[0].lower()]
-            if found:
-                roles[role] = found[0]
-                continue
-            key = "edge_label" if of_edges and role == "label" else role
-            problems.append(
-                f"{where}: there is no column {names[0]!r}{suggest(names[0], present).rstrip('?')}; "
-                f"name yours with --{key.replace('_', '-')}-column, or columns={{{key!r}: ...}} in Python"
-            )
-        if problems:
-            raise InputError(*problems)
-        return roles
 
 
 class Table(ABC):
@@ -197,7 +153,7 @@ class Table(ABC):
             return
         self.columns = self.columns | {name: type_}
         self.stored_names = {name: name} | self.stored_names
-        self.stored_types = {other: own for other, own in self._stored_types.items() if other != name}
+        self.stored_types = {other: own for other, own in self.stored_types.items() if other != name}
         self.valueless = self.valueless - {name} if had_values else self.valueless | {name}
 
     def refuse(self, name: str, reason: str) -> None:
@@ -220,43 +176,3 @@ def _narrower_types(dated: Sequence[tuple[int, ValueType]], final: ValueType) ->
             narrower.append((instant - 1, so_far))
         so_far = widened
     return tuple(narrower)
-
-
-class FrameTable(Table):
-    """A DataFrame with a `t` column. `column_names` stand in for its own."""
-
-    def __init__(
-        self, frame: DataFrame, where: str, of_edges: bool, names: ColumnNames, column_names: Sequence[str] = ()
-    ) -> None:
-        self._fields = frame.schema.fields
-        self.names = list(column_names or (field.name for field in self._fields))
-        self.frame = frame.toDF(*(f"stored{index}" for index in range(len(self._fields))))
-        """Its columns go by position, because Spark would take `Name` and `name` for one column."""
-        self._types = [stored_type(field.dataType) for field in self._fields]
-        stored = {}
-        unreadable = {}
-        uses = Counter(self.names)
-        for name, type_ in zip(self.names, self._types, strict=True):
-            if uses[name] > 1:
-                unreadable[name] = f"{where}: two columns are named {name!r}"
-            elif type_.nesting > MOST_NESTING:
-                unreadable[name] = (
-                    f"{where}: column {name!r} is nested {type_.nesting} deep; the limit is {MOST_NESTING}"
-                )
-            else:
-                stored[name] = type_.value
-        super().__init__(Runtime(frame.sparkSession), where, of_edges, stored, names, unreadable)
-        if self.time_value.kind is not Kind.TEXT:
-            self.time_type = self._fields[self.names.index(self.time_column)].dataType
-
-    def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:
-        columns = []
-        types: list[StoredType | None] = []
-        for index, name in enumerate(names):
-            if name not in self.names:
-                types.append(None)
-                continue
-            source = self.names.index(name)
-            columns.append(numbered_column(F.col(f"stored{source}"), self._fields[source].dataType).alias(f"c{index}"))
-            types.append(self._types[source])
-        yield Piece(self.frame.select(*columns), types, {})

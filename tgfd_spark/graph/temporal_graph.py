@@ -13,15 +13,17 @@ from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.storage.overlap import protect_graph
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.catalog import EXACT_NUMBER, FIXED_POINT, INTEGER, NUMERIC, TEXT, Kind, ValueType
 from tgfd_spark.graph.footers import Remembered
+from tgfd_spark.graph.frame_table import FrameTable
 from tgfd_spark.graph.reading import GraphReader
-from tgfd_spark.graph.tables import ColumnNames, FrameTable, Table
+from tgfd_spark.graph.tables import Table
 from tgfd_spark.rules.timeline import Moment
+from tgfd_spark.rules.value_types import EXACT_NUMBER, FIXED_POINT, INTEGER, NUMERIC, TEXT, Kind, ValueType
+from tgfd_spark.sources.column_names import ColumnNames
 from tgfd_spark.sources.formats.options import ReadOptions, texts_of
 
 
-def _id_type(vertices: Table, edges: Table) -> ValueType:
+def id_type_of(vertices: Table, edges: Table) -> ValueType:
     """The type in which `id`, `src` and `dst` meet. A graph without edges has only the first."""
     types = [vertices.columns["id"]]
     if not edges.is_empty:
@@ -43,7 +45,7 @@ class Source:
         self.until = until
         self.path = path
         self.runtime = vertices.runtime
-        id_type = _id_type(vertices, edges)
+        id_type = id_type_of(vertices, edges)
         for table in (vertices, edges):
             table.columns = table.columns | dict.fromkeys(table.keys, id_type)
 

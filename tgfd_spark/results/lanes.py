@@ -13,12 +13,12 @@ from dataclasses import dataclass
 from functools import reduce
 from operator import or_
 
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.results.report.details import Group, Lane, Run
 from tgfd_spark.results.violation_text import SeenMatch, what_is_wrong
 from tgfd_spark.rules.display.text import shortened
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.timeline import Timeline
+from tgfd_spark.rules.value_types import Kind
 
 LANES = 6
 # In snapshots.

@@ -23,10 +23,10 @@ from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
 from tgfd_spark.engine.storage.locations import for_writing
 from tgfd_spark.engine.storage.locking import Lease, system_lock
 from tgfd_spark.engine.storage.overlap import refuse_output_in_graph
+from tgfd_spark.engine.storage.partitions import is_data_file, partition_of
 from tgfd_spark.engine.storage.server import ServerStorage
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import EngineError, InputError
-from tgfd_spark.graph.parquet_table import is_data_file, partition_of
 from tgfd_spark.results.output_names import (
     REPORT,
     SCRATCH,

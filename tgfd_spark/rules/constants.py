@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from decimal import Decimal
 
-from tgfd_spark.graph.catalog import NUMERIC, TEXT, TIME_OF_DAY, Kind, ValueType
 from tgfd_spark.rules import instants
 from tgfd_spark.rules.literals import Constant
 from tgfd_spark.rules.syntax import MAX_DIGITS
+from tgfd_spark.rules.value_types import NUMERIC, TEXT, TIME_OF_DAY, Kind, ValueType
 
 NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"
 

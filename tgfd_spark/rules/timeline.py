@@ -10,9 +10,9 @@ from datetime import date, datetime
 from functools import cached_property
 
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.rules import instants
 from tgfd_spark.rules.instants import MICROS_PER_DAY
+from tgfd_spark.rules.value_types import Kind
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
 STEP = 64
@@ -111,3 +111,6 @@ class Timeline:
         if latest is None:
             return range(0)
         return range(0 if earliest is None else self.first_from(earliest), bisect.bisect_right(self.ticks, latest))
+
+
+MAX_SNAPSHOTS = 100_000

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.survey import MAX_SNAPSHOTS
+from tgfd_spark.rules.timeline import MAX_SNAPSHOTS
 from tgfd_spark.sources.bookkeeping import FROM, ORDER, TIME, TIME_COLUMNS, TO
 from tgfd_spark.sources.columns.column_types import ColumnTypes
 from tgfd_spark.sources.formats.rows import BadRows, as_text, name_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from tgfd_spark.graph.tables import ColumnNames
+from tgfd_spark.sources.column_names import ColumnNames
 from tgfd_spark.sources.formats.options import ReadOptions
 from tgfd_spark.sources.history.sampling import Every
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from tgfd_spark.engine.storage import ArrowStorage, join
+from tgfd_spark.engine.storage.partitions import is_data_file, partition_of
 from tgfd_spark.errors import InputError, listed
-from tgfd_spark.graph.parquet_table import is_data_file, partition_of
 from tgfd_spark.sources.formats.files import COMPRESSED_ENDINGS, InputFile
 from tgfd_spark.sources.history.dated_files import time_in
 from tgfd_spark.sources.sides import SIDES, VERTICES, side_in

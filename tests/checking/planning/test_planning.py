@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from tgfd_spark import Rule
 from tgfd_spark.checking.planning.decomposition import maximal_paths
 from tgfd_spark.checking.planning.plan import plan_rule
-from tgfd_spark.graph.catalog import TEXT, Catalog, Kind, TableCatalog
+from tgfd_spark.graph.catalog import Catalog, TableCatalog
 from tgfd_spark.rules.pattern import Edge
+from tgfd_spark.rules.value_types import TEXT, Kind
 
 COLUMNS = dict.fromkeys(["id", "label", "name"], TEXT)
 CATALOG = Catalog(

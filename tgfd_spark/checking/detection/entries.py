@@ -13,10 +13,10 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand, all_of, condition_column, in_one_type
-from tgfd_spark.checking.matching.superstep import Layout
-from tgfd_spark.graph.catalog import Kind
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Condition, Literal, Other, Same
+from tgfd_spark.rules.value_types import Kind
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.violations import Findings, as_other
+from tgfd_spark.checking.detection.violations import Violations, as_other
 from tgfd_spark.rules.dependency import Dependency
 
 
-def violating_pairs(findings: Findings, rule: Dependency, clock: Clock, limit: int | None) -> DataFrame:
+def violating_pairs(findings: Violations, rule: Dependency, clock: Clock, limit: int | None) -> DataFrame:
     """The layout's columns, `broken` and `pos`, and the same as `other_...`.
 
     The first match is the later one; in a rule with `other(...)`, it is the one that stands outside `other`.

@@ -9,7 +9,7 @@ from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.entries import Entries
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.workspace import Workspace
 
 ONE_TASK_ROWS = 2_000_000

@@ -10,7 +10,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.entries import Entries, entries_of
 from tgfd_spark.checking.detection.snapshot_masks import Clock, mask_from
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Condition, Has, PairLiteral, Same
 from tgfd_spark.rules.pattern import Pattern

@@ -13,7 +13,7 @@ from tgfd_spark.checking.detection.counting import Cells, verdicts
 from tgfd_spark.checking.detection.entries import entries_of, first_broken
 from tgfd_spark.checking.detection.partitions import in_mixed_groups, numbered
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.rules.dependency import Dependency
 
@@ -37,7 +37,7 @@ class Evidence:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Violations:
     """`rows` has a row for each violating match and snapshot.
 
     Its columns are the layout's, `broken`, `pos`, `conflicts`, `at_once`, `alone` (0 or 1), `other_pos`, and the
@@ -76,12 +76,12 @@ def _one_row_per_match(rows: DataFrame, names: list[str]) -> DataFrame:
 
 def detect(
     matches: DataFrame, size: int, rule: Dependency, layout: Layout, clock: Clock, scratch: Workspace, kept: Workspace
-) -> Findings | None:
-    """None if no match is even a suspect. `matches` has `size` rows. `Findings.rows` needs only `kept`."""
+) -> Violations | None:
+    """None if no match is even a suspect. `matches` has `size` rows. `Violations.rows` needs only `kept`."""
     if rule.within is None:
         broken = matches.withColumn("broken", first_broken(rule, layout)).where("broken IS NOT NULL")
         counts = (f"1L AS {name}" for name in ("conflicts", "at_once", "alone"))
-        return Findings(
+        return Violations(
             layout,
             clock.unfold(kept.materialise(broken)).selectExpr("*", *counts, "pos AS other_pos", "0 AS side"),
             None,
@@ -104,4 +104,4 @@ def detect(
     rows = rows.withColumn("alone", F.expr("IF(alone, 1L, 0L)" if rule.within.shortest == 0 else "0L"))
     if rule.is_ordered:
         rows = kept.materialise(_one_row_per_match(rows, layout.names))
-    return Findings(layout, rows, Evidence(suspects, cells, found))
+    return Violations(layout, rows, Evidence(suspects, cells, found))

@@ -18,7 +18,7 @@ from tgfd_spark.checking.incremental.state import Night, RuleState, Showcase, St
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.incremental.violation_files import ViolationFiles
 from tgfd_spark.checking.outcome import Outcome
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.results.output import WRITING
@@ -29,7 +29,7 @@ from tgfd_spark.rules.rule import Rule
 class Assembly:
     """`state` describes the graph, and gets its rules here."""
 
-    def __init__(self, job: Job, schedule: Schedule, state: State, store: Store, work: Workspace) -> None:
+    def __init__(self, job: ParallelTED, schedule: Schedule, state: State, store: Store, work: Workspace) -> None:
         self._job = job
         self._schedule = schedule
         self._state = state

@@ -26,7 +26,7 @@ from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.engine.parquet import numbered_column
 from tgfd_spark.engine.stored_types import stored_type
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.graph.catalog import NANOSECOND_TIMESTAMP
+from tgfd_spark.rules.value_types import NANOSECOND_TIMESTAMP
 
 # The nested types whose JSON lost nothing. Only plain field names pass, since the type's name goes to the engine.
 _LOSSLESS_JSON = re.compile(

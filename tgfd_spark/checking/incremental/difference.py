@@ -14,7 +14,7 @@ from tgfd_spark.checking.incremental.changed_snapshots import tables_in
 from tgfd_spark.checking.incremental.state import StoredFold, TableName
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.matching.superstep import Folds, Superstep, in_both_directions
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan, views_of
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
@@ -66,7 +66,12 @@ class Difference:
     """Stores the newest snapshot as all `plans` read it, and finds its changes for those `maintained` by LMatch."""
 
     def __init__(
-        self, job: Job, plans: Collection[MatchPlan], maintained: Collection[MatchPlan], store: Store, work: Workspace
+        self,
+        job: ParallelTED,
+        plans: Collection[MatchPlan],
+        maintained: Collection[MatchPlan],
+        store: Store,
+        work: Workspace,
     ) -> None:
         self._job = job
         self._plans = plans

@@ -29,14 +29,14 @@ from tgfd_spark.checking.incremental.state import (
     fields_of,
     type_of,
 )
-from tgfd_spark.checking.matching.superstep import Layout
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.errors import listed
-from tgfd_spark.graph.catalog import NANOSECOND_TIMESTAMP, Kind, ValueType
 from tgfd_spark.graph.footers import Shape
 from tgfd_spark.graph.tables import Table, signature_of
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.rule import Rule
+from tgfd_spark.rules.value_types import NANOSECOND_TIMESTAMP, Kind, ValueType
 
 Document = Mapping[str, Any]
 """A state in format 1, as JSON."""
@@ -119,7 +119,7 @@ def _table_of(term: Term, rule: Rule) -> TableName:
 class Upgrade:
     """Finds the job's rules in a state of format 1."""
 
-    def __init__(self, old: Document, job: Job) -> None:
+    def __init__(self, old: Document, job: ParallelTED) -> None:
         self._old = old
         self._job = job
         self._tables = tables_in(job.source)

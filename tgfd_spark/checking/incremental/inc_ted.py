@@ -14,7 +14,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock, mask_from
 from tgfd_spark.checking.detection.vacuity import untested
-from tgfd_spark.checking.detection.violations import Findings, Tally, detect
+from tgfd_spark.checking.detection.violations import Tally, Violations, detect
 from tgfd_spark.checking.incremental.masks import count_by_position, only_within
 from tgfd_spark.checking.incremental.running_counts import running_counts, with_unit_weights
 from tgfd_spark.checking.incremental.schedule import Task, is_endless
@@ -26,7 +26,7 @@ from tgfd_spark.engine.workspace import Workspace, union_all
 class Detected:
     nights: dict[int, Night]
     """By position. Their `occurring` and `files` are still empty."""
-    findings: Findings | None
+    findings: Violations | None
     next_counts: DataFrame | None
     """For a window without end, the running counts that the next run is to get."""
 

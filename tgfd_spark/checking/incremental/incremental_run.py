@@ -15,7 +15,7 @@ from tgfd_spark.checking.incremental.schedule import Schedule, Task
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.matching.all_supersteps import Matching
 from tgfd_spark.checking.matching.size_guard import Explosion
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.graph.footers import Remembered
@@ -46,7 +46,7 @@ class IncrementalRun:
         """Like a batch run's survey, but it reads only what changed, and deleted snapshots stay on the timeline."""
         return self._snapshots.survey(source)
 
-    def check(self, job: Job, work: Workspace, subject: str = "") -> Published:
+    def check(self, job: ParallelTED, work: Workspace, subject: str = "") -> Published:
         """Publishes the result too. `job` was built with `self.survey`, and `subject` names the graph in the report."""
         job.warn_of_conflicts()
         state = self._snapshots.state
@@ -55,7 +55,7 @@ class IncrementalRun:
         progress = self._carry_out(job, schedule, work)
         return Assembly(job, schedule, state, self._store, work).publish(progress, subject)
 
-    def _schedule(self, job: Job) -> Schedule:
+    def _schedule(self, job: ParallelTED) -> Schedule:
         """Upgrades a state in format 1 first, which takes the rules and the graph."""
         state = self._snapshots.state
         first_changed = self._snapshots.first_changed
@@ -70,7 +70,7 @@ class IncrementalRun:
                 to_recheck = {rule: to_recheck.get(rule, []) for rule in job.plans}
         return Schedule(job, self._store, state, first_changed, to_recheck)
 
-    def _carry_out(self, job: Job, schedule: Schedule, work: Workspace) -> dict[Rule, Progress]:
+    def _carry_out(self, job: ParallelTED, schedule: Schedule, work: Workspace) -> dict[Rule, Progress]:
         """Checks the rules that have anything to do."""
         state = self._snapshots.state
         tasks = [task for task in schedule.tasks if task.to_read]
@@ -100,7 +100,7 @@ class IncrementalRun:
         return {task.rule: done for task, done in zip(tasks, progress, strict=True)}
 
 
-def _matching_for(tasks: list[Task], job: Job) -> Matching:
+def _matching_for(tasks: list[Task], job: ParallelTED) -> Matching:
     """Batch matching, over the snapshots that any of the tasks has to read."""
     positions: set[int] = set()
     for task in tasks:
@@ -110,7 +110,7 @@ def _matching_for(tasks: list[Task], job: Job) -> Matching:
     return Matching(job.source, job.survey.only(positions), plans, options.balance, options.partitions, job.size_guard)
 
 
-def _remember_explosions(schedule: Schedule, job: Job) -> None:
+def _remember_explosions(schedule: Schedule, job: ParallelTED) -> None:
     """A batch run would warn of a pattern that explodes in any snapshot, so the warning lasts while the result does."""
     for task in schedule.tasks:
         explosion = task.before["explosion"] if task.before else None

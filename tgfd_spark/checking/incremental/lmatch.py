@@ -20,7 +20,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.incremental.difference import Difference, Presence
 from tgfd_spark.checking.matching.conditions import all_of
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.planning.plan import MatchPlan, plan_match
 from tgfd_spark.checking.planning.size_bounds import may_explode
 from tgfd_spark.engine.workspace import union_all

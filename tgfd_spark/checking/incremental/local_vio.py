@@ -23,7 +23,7 @@ from pyspark.sql import functions as F
 from tgfd_spark.checking.balance_record import balance_record
 from tgfd_spark.checking.detection.snapshot_masks import Clock, mask_from
 from tgfd_spark.checking.detection.vacuity import telling_parts
-from tgfd_spark.checking.detection.violations import Findings
+from tgfd_spark.checking.detection.violations import Violations
 from tgfd_spark.checking.incremental.deleted_partners import DeletedPartners
 from tgfd_spark.checking.incremental.difference import Difference
 from tgfd_spark.checking.incremental.inc_ted import IncTED
@@ -35,7 +35,7 @@ from tgfd_spark.checking.incremental.state import Night, StoredTable, type_of
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.matching.all_supersteps import Matches, Matching
 from tgfd_spark.checking.matching.conditions import all_of, condition_column
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan, plan_part
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.rules.timeline import STEP
@@ -56,7 +56,7 @@ class Progress:
     matches: list[StoredTable]
     running_counts: StoredTable | None
     nights: dict[int, Night]
-    findings: Findings | None
+    findings: Violations | None
     work: MatchingWork
     balance: Sequence[Mapping[str, Any]] = ()
     has_deleted_partners: bool = False
@@ -64,7 +64,7 @@ class Progress:
 
 
 class LocalVio:
-    def __init__(self, task: Task, job: Job, store: Store, difference: Difference, work: Workspace) -> None:
+    def __init__(self, task: Task, job: ParallelTED, store: Store, difference: Difference, work: Workspace) -> None:
         self._task = task
         self._job = job
         self._store = store

@@ -15,7 +15,7 @@ from tgfd_spark.checking.incremental.schedule import Schedule, Task
 from tgfd_spark.checking.incremental.state import Night, RuleState, Showcase, StoredExplosion, Unverified, fields_of
 from tgfd_spark.checking.incremental.violation_files import ViolationFiles
 from tgfd_spark.checking.outcome import Outcome
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.engine.runtime import logger
 
 
@@ -31,7 +31,7 @@ def tallies_of(nights: Mapping[int, Night]) -> dict[int, Tally]:
 class NextState:
     """`no_result` has no outcomes, and serves to turn findings into rows."""
 
-    def __init__(self, job: Job, schedule: Schedule, no_result: Checked, files: ViolationFiles) -> None:
+    def __init__(self, job: ParallelTED, schedule: Schedule, no_result: Checked, files: ViolationFiles) -> None:
         self._job = job
         self._schedule = schedule
         self._no_result = no_result

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.values import carrier, recast
-from tgfd_spark.graph.catalog import NUMERIC, Kind, ValueType
 from tgfd_spark.graph.tables import Spelling, Table, signature_of
+from tgfd_spark.rules.value_types import NUMERIC, Kind, ValueType
 
 
 def types_of(layout: Layout) -> dict[str, ValueType]:

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from tgfd_spark.checking.detection.entries import entries_of
 from tgfd_spark.checking.detection.partitions import numbered
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS
-from tgfd_spark.checking.matching.superstep import Layout
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.timeline import STEP

@@ -12,13 +12,13 @@ from tgfd_spark.checking.incremental.lmatch import Filtering, filtering_for, liv
 from tgfd_spark.checking.incremental.recasting import is_carried_alike, types_of
 from tgfd_spark.checking.incremental.state import RuleState, State, tables_of_rule, type_of
 from tgfd_spark.checking.incremental.store import Store
-from tgfd_spark.checking.matching.superstep import Layout
-from tgfd_spark.checking.parallel_ted import Job
+from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.rules.instants import MICROS_PER_DAY
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.timeline import Timeline
+from tgfd_spark.rules.value_types import Kind
 from tgfd_spark.rules.window import MONTHS_IN, Window
 
 
@@ -90,7 +90,12 @@ class Schedule:
     """
 
     def __init__(
-        self, job: Job, store: Store, graph: State, first_changed: int, to_recheck: Mapping[Rule, list[Misreading]]
+        self,
+        job: ParallelTED,
+        store: Store,
+        graph: State,
+        first_changed: int,
+        to_recheck: Mapping[Rule, list[Misreading]],
     ) -> None:
         self._to_recheck = to_recheck
         self._job = job

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import astuple
 from typing import Any, Literal, TypedDict
 
-from tgfd_spark.graph.catalog import Kind, ValueType
 from tgfd_spark.results.report.details import Details
+from tgfd_spark.rules.value_types import Kind, ValueType
 
 FORMAT = 2
 

@@ -21,9 +21,9 @@ from tgfd_spark.checking.incremental import format_1
 from tgfd_spark.checking.incremental.state import FORMAT, State, StoredTable, no_state, tables_of
 from tgfd_spark.engine.runtime import ENGINE_FAILURES
 from tgfd_spark.engine.storage import WritableStorage, join
+from tgfd_spark.engine.storage.partitions import is_data_file
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.parquet_table import is_data_file
 from tgfd_spark.graph.tables import signature_of
 from tgfd_spark.results.output import SCRATCH, OutputFolder
 

@@ -15,11 +15,11 @@ import pyarrow as pa
 from tgfd_spark.checking.incremental.state import TableMemory, Widening, fields_of, type_of
 from tgfd_spark.engine.widening import wider
 from tgfd_spark.errors import Problem
-from tgfd_spark.graph.catalog import ValueType, wider_type
 from tgfd_spark.graph.column_drift import Sighting, UnreadableColumnError
 from tgfd_spark.graph.footers import Shape
 from tgfd_spark.graph.tables import Table
-from tgfd_spark.graph.temporal_graph import Source, _id_type
+from tgfd_spark.graph.temporal_graph import Source, id_type_of
+from tgfd_spark.rules.value_types import ValueType, wider_type
 
 START_AFRESH = "to start afresh, choose another output folder"
 
@@ -164,6 +164,6 @@ class TypeHistory:
 
 def give_keys_one_type(source: Source) -> None:
     """After `apply`, which widens each key by itself."""
-    id_type = _id_type(source.vertices, source.edges)
+    id_type = id_type_of(source.vertices, source.edges)
     for table in (source.vertices, source.edges):
         table.columns = table.columns | dict.fromkeys(table.keys, id_type)

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.size_guard import SizeGuard
-from tgfd_spark.checking.matching.superstep import Folds, Layout, Superstep
+from tgfd_spark.checking.matching.superstep import Folds, Superstep
 from tgfd_spark.checking.planning.gen_assign import GenAssign, Placement
 from tgfd_spark.checking.planning.plan import MatchPlan, split_plan, views_of
 from tgfd_spark.engine.runtime import SHUFFLE_PARTITIONS, logger

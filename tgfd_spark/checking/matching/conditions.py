@@ -14,11 +14,12 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.numbers import Number, sortable_integer
 from tgfd_spark.engine.values import carrier
-from tgfd_spark.graph.catalog import FIXED_POINT, NUMERIC, TEMPORAL, EarlierTypes, Kind, ValueType, wider_type
+from tgfd_spark.graph.catalog import EarlierTypes
 from tgfd_spark.rules.constants import TypedConstant, as_number, read_constant
 from tgfd_spark.rules.instants import MICROS_PER_DAY
 from tgfd_spark.rules.literals import Condition, Constant, Has, OneOf, Term
 from tgfd_spark.rules.operators import OPERATORS, Operator
+from tgfd_spark.rules.value_types import FIXED_POINT, NUMERIC, TEMPORAL, Kind, ValueType, wider_type
 
 
 @dataclass(frozen=True)

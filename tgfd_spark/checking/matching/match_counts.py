@@ -14,7 +14,8 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.matching.superstep import Layout, Superstep
+from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.checking.matching.superstep import Superstep
 from tgfd_spark.checking.planning.plan import MatchPlan
 from tgfd_spark.checking.planning.size_bounds import spanning_tree
 from tgfd_spark.engine.workspace import Workspace

@@ -13,6 +13,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand, all_of, condition_column
 from tgfd_spark.checking.matching.joins import Relation, attribute_columns, match_by_joins
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.motifs import match_by_motif, motif_of
 from tgfd_spark.checking.matching.placing import placed_join
 from tgfd_spark.checking.planning.gen_assign import Placement
@@ -25,32 +26,6 @@ from tgfd_spark.graph.views import View
 from tgfd_spark.rules.literals import Term
 
 MATCHERS = {"join": match_by_joins, "motif": match_by_motif}
-
-
-@dataclass(frozen=True)
-class Layout:
-    """The columns that identify a match: its vertices' ids (`id0`, ...) and the values read (`value0`, ...)."""
-
-    ids: dict[str, Operand]
-    operands: dict[Term, Operand]
-
-    @classmethod
-    def of(cls, plan: MatchPlan, catalog: Catalog) -> Layout:
-        id_type = catalog.vertices.columns["id"]
-        ids = {variable: Operand(f"id{index}", id_type) for index, variable in enumerate(plan.pattern.vertices)}
-        operands = {}
-        for index, term in enumerate(plan.terms):
-            if term.attribute == "id" and term.variable in ids:
-                operands[term] = ids[term.variable]
-            else:
-                operands[term] = Operand(
-                    f"value{index}", catalog.type_of(term, plan.pattern), catalog.earlier_types_of(term, plan.pattern)
-                )
-        return cls(ids, operands)
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys(operand.name for operand in (*self.ids.values(), *self.operands.values())))
 
 
 def in_both_directions(edges: DataFrame, *others: str) -> DataFrame:

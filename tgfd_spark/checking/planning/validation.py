@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 
 from tgfd_spark.errors import Problem, suggest
-from tgfd_spark.graph.catalog import NUMERIC, TEMPORAL, Catalog, Kind, TableCatalog, ValueType
+from tgfd_spark.graph.catalog import Catalog, TableCatalog
 from tgfd_spark.rules.constants import read_constant
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Compare, Constant, Literal, OneOf, Other, Term
 from tgfd_spark.rules.operators import OPERATORS
 from tgfd_spark.rules.pattern import Link, Node
+from tgfd_spark.rules.value_types import NUMERIC, TEMPORAL, Kind, ValueType
 
 _HOW_TO_WRITE = {
     "date": "; write a date as '2024-01-31'",

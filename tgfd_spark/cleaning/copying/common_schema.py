@@ -15,8 +15,8 @@ from tgfd_spark.engine.parquet import ParquetFile
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.widening import is_uuid, plain
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.graph.catalog import MOST_DECIMAL_DIGITS, Kind
 from tgfd_spark.graph.parquet_table import ParquetTable
+from tgfd_spark.rules.value_types import MOST_DECIMAL_DIGITS, Kind
 
 _BYTES_AT_ONCE = 1 << 25
 _KEEP_MICROSECONDS = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}

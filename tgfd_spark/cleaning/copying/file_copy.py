@@ -28,8 +28,8 @@ from tgfd_spark.engine.storage import Storage, join
 from tgfd_spark.engine.storage.transfer import downloaded, upload
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.graph.parquet_table import ParquetTable
+from tgfd_spark.rules.value_types import Kind
 
 
 def _edits(changes: TableChanges, snapshots: Snapshots) -> dict[int, list[Edit]]:

@@ -16,8 +16,8 @@ from tgfd_spark.engine.storage import Storage
 from tgfd_spark.engine.stored_types import stored_type
 from tgfd_spark.engine.values import as_text, recast
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.graph.catalog import ValueType
-from tgfd_spark.graph.tables import FrameTable
+from tgfd_spark.graph.frame_table import FrameTable
+from tgfd_spark.rules.value_types import ValueType
 
 _KEEP_MICROSECONDS = {"spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS"}
 # Only for rows that are materialised: these would change the meaning of a caller's own DataFrame.

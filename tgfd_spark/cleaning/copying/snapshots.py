@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.rules.instants import tick_text
 from tgfd_spark.rules.timeline import Moment, Timeline, read_moment, tick_of
+from tgfd_spark.rules.value_types import Kind
 
 
 class Snapshots:

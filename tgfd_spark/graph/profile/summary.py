@@ -9,7 +9,6 @@ from typing import Any
 
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, listed
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.graph.profile.counting import EXAMPLES, count_graph
 from tgfd_spark.graph.profile.counts import TURNOVER, Counts, Label, TableCounts
 from tgfd_spark.graph.profile.cut_short import cut_short
@@ -17,6 +16,7 @@ from tgfd_spark.graph.survey import Survey, survey
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.rules.timeline import Timeline
+from tgfd_spark.rules.value_types import Kind
 from tgfd_spark.rules.window import SECONDS_IN
 
 FORMAT = 1

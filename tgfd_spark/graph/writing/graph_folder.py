@@ -21,8 +21,8 @@ import pyarrow.parquet as pq
 from tgfd_spark.engine.interrupts import on_forced_exit, uninterrupted
 from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.engine.storage.locking import system_lock
+from tgfd_spark.engine.storage.partitions import is_data_file, partition_of
 from tgfd_spark.errors import InputError, listed
-from tgfd_spark.graph.parquet_table import is_data_file, partition_of
 from tgfd_spark.graph.writing.snapshot_files import as_one_file, differ_in_type
 from tgfd_spark.rules.instants import tick_text
 from tgfd_spark.sources.columns.column_types import ColumnTypes

@@ -11,11 +11,10 @@ from typing import Any
 
 from tgfd_spark.engine.storage.overlap import is_inside_tables
 from tgfd_spark.errors import InputError, listed
-from tgfd_spark.graph.survey import MAX_SNAPSHOTS
 from tgfd_spark.graph.writing.graph_folder import GraphFolder
 from tgfd_spark.graph.writing.snapshot_files import with_ids_that_meet
 from tgfd_spark.rules.instants import MICROS_PER_DAY, tick_text
-from tgfd_spark.rules.timeline import Moment
+from tgfd_spark.rules.timeline import MAX_SNAPSHOTS, Moment
 from tgfd_spark.sources.collector import Collector
 from tgfd_spark.sources.formats.options import ReadOptions, texts_of
 from tgfd_spark.sources.history.sampling import Every

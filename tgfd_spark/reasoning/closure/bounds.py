@@ -18,11 +18,11 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from tgfd_spark.graph.catalog import BOOLEAN, FLOAT, TIMESTAMP
 from tgfd_spark.reasoning.closure.outcomes import ANY_OUTCOME, LESS, MORE, SAME, TIE, Outcomes
 from tgfd_spark.rules.constants import NUMBER, as_number, read_constant
 from tgfd_spark.rules.literals import Constant
 from tgfd_spark.rules.operators import OPERATORS
+from tgfd_spark.rules.value_types import BOOLEAN, FLOAT, TIMESTAMP
 
 Value = str | Decimal
 """A constant: quoted text, or a number."""

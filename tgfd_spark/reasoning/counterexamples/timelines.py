@@ -10,11 +10,11 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
-from tgfd_spark.graph.catalog import Kind
 from tgfd_spark.reasoning.closure.gaps import Gaps
 from tgfd_spark.rules.instants import MICROS_PER_DAY, micros_of, months_before
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.timeline import Timeline
+from tgfd_spark.rules.value_types import Kind
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
 MAX_SNAPSHOTS = 2_000

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.survey import MAX_SNAPSHOTS
 from tgfd_spark.rules.instants import MICROS_PER_DAY, months_before
+from tgfd_spark.rules.timeline import MAX_SNAPSHOTS
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN
 
 _ADVERBS = {"hourly": "hour", "daily": "day", "weekly": "week", "monthly": "month", "yearly": "year"}

@@ -1,6 +1,6 @@
 """Writes `history/`, and `result/` from its first four snapshots, on values that dcfda5a misread.
 
-Run it once, in this folder, with that release on the path. `tests/test_incremental_upgrade.py` reads what it wrote.
+Run it once, in this folder, with that release on the path. `checking/incremental/test_upgrade.py` reads what it wrote.
 """
 
 import math
