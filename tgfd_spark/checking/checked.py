@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, Row
 from pyspark.sql import types as T
 
+from tgfd_spark.checking.detection.batches import by_rule, is_rule
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.outcome import Outcome, summarise
+from tgfd_spark.checking.detection.violations import Violations
+from tgfd_spark.checking.outcome import Outcome, by_batch, summarise
 from tgfd_spark.checking.violation_rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.checking.worst_groups import worst_groups
 from tgfd_spark.engine.runtime import Runtime
@@ -43,30 +44,37 @@ class Checked(ResultSource):
     def summary(self) -> dict[str, Any]:
         return summarise(self.outcomes, self.clock, self.has_since, self.warnings)
 
-    def _presented(self, outcome: Outcome, rows: DataFrame) -> DataFrame:
-        assert outcome.findings is not None
-        rows = outcome.findings.with_partners(rows)
-        return presented(rows, outcome.rule.name, outcome.findings.layout, self.clock, self.time_type)
+    def _presented(self, rows: DataFrame, found: Violations, outcomes: Mapping[int, Outcome]) -> DataFrame:
+        names = {number: outcome.rule.name for number, outcome in outcomes.items()}
+        return presented(found.with_partners(rows), found.batch, names, self.clock, self.time_type)
 
     def rows(self) -> DataFrame:
         """The violations of all rules, with the columns of `presented`."""
-        found = []
-        for outcome in self.outcomes:
-            if outcome.findings is not None and outcome.tallies:
-                found.append(self._presented(outcome, outcome.findings.rows))
-        return union_all(found or [no_rows(self.runtime.spark, self.time_type)])
+        tables = [
+            self._presented(found.rows.where(is_rule(outcomes)), found, outcomes)
+            for found, outcomes in by_batch(self.outcomes).items()
+        ]
+        return union_all(tables or [no_rows(self.runtime.spark, self.time_type)])
 
     def examples(self, outcome: Outcome) -> list[tuple[str, str]]:
         """In words, a violation from the first and from the last judged snapshot that has one."""
-        positions = [pos for pos in outcome.tallies if pos >= self.clock.first_judged]
-        if outcome.findings is None or not positions:
-            return []
-        rows = outcome.findings.rows
-        # A match that fails on its own makes the plainest example.
-        order = [F.col("broken").isNull(), *map(F.col, outcome.findings.layout.names)]
-        firsts = [rows.where(f"pos = {pos}").orderBy(*order).limit(1) for pos in {min(positions), max(positions)}]
-        found = self._presented(outcome, union_all(firsts)).drop("t", "other_t").collect()
-        return [describe(outcome.rule, row) for row in sorted(found, key=lambda row: row.pos)]
+        return [describe(outcome.rule, row) for row in self._example_rows if row.rule == outcome.rule.name]
+
+    @cached_property
+    def _example_rows(self) -> list[Row]:
+        tables = []
+        judged = [outcome for outcome in self.outcomes if outcome.violating_from(self.clock.first_judged)]
+        for found, outcomes in by_batch(judged).items():
+            at_the_ends = {}
+            for number, outcome in outcomes.items():
+                positions = outcome.violating_from(self.clock.first_judged)
+                at_the_ends[number] = f"pos IN ({min(positions)}, {max(positions)})"
+            # A match that fails on its own makes the plainest example.
+            order = ", ".join(["broken IS NULL", *(f"{name} NULLS FIRST" for name in found.batch.names)])
+            rows = found.rows.where(f"{is_rule(outcomes)} AND {by_rule(at_the_ends)}")
+            rows = rows.selectExpr("*", f"row_number() OVER (PARTITION BY rule, pos ORDER BY {order}) AS place")
+            tables.append(self._presented(rows.where("place = 1"), found, outcomes).drop("t", "other_t"))
+        return sorted(union_all(tables).collect(), key=lambda row: row.pos) if tables else []
 
     @cached_property
     def details(self) -> list[Details | None]:

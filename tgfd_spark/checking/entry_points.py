@@ -46,6 +46,7 @@ def check(
     work_dir: str | os.PathLike[str] | None = None,
     incremental: str | os.PathLike[str] | None = None,
     allow_huge: bool = False,
+    detector: str | None = None,
 ) -> Result:
     """Checks the rules on every snapshot, on the graph's session.
 
@@ -54,9 +55,10 @@ def check(
     `work_dir` is a folder for intermediate results that all executors reach.
     `incremental` is an output folder: the work stored there is reused, and the result is written there.
     `allow_huge` matches a pattern even if it explodes to over a billion matches in one snapshot.
+    `detector` is "window" (the default on Spark) or "planes" (the default on the embedded engine).
     """
     source = source_of(graph)
-    options = Options(matcher, since, allow_unknown, balance, partitions, allow_huge)
+    options = Options(matcher, since, allow_unknown, balance, partitions, allow_huge, detector)
     with source.working():
         if incremental is not None:
             return _check_incrementally(source, rules, options, incremental, work_dir)

@@ -5,10 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pyspark.sql import DataFrame
-
-from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
-from tgfd_spark.checking.detection.violations import Violations
+from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.values import as_text
 from tgfd_spark.rules.literals import Literal, Other, Same, Term
 from tgfd_spark.rules.rule import Rule
@@ -27,14 +24,14 @@ class GroupColumns:
     """`ids`, `keys` and `values` give SQL for texts, by the names that people see."""
 
     rule: Rule
-    findings: Violations
+    layout: Layout
 
     def _text(self, term: Term) -> str:
-        operand = self.findings.layout.operands[term]
+        operand = self.layout.operands[term]
         return as_text(operand.name, operand.type)
 
     def ids(self) -> dict[str, str]:
-        return {variable: as_text(id_.name, id_.type) for variable, id_ in self.findings.layout.ids.items()}
+        return {variable: as_text(id_.name, id_.type) for variable, id_ in self.layout.ids.items()}
 
     def keys(self) -> dict[str, str]:
         """What a group's matches agree on. Without a window, that is their vertices."""
@@ -61,25 +58,3 @@ class GroupColumns:
                 side = 0 if term in on_first else 1
                 values[term.key] = f"IF(side = {side}, {self._text(term)}, NULL)"
         return values
-
-    def match_hash(self) -> str:
-        # The hash skips a null, so it must be told where the nulls are.
-        parts = ", ".join(f"{name}, {name} IS NULL" for name in self.findings.layout.names)
-        return f"xxhash64({parts})"
-
-    def lone_entries(self, clock: Clock) -> DataFrame:
-        """For a rule without a window: its violating rows, with the columns that detection gives one with a window.
-
-        Those are the layout's, the group `g`, `y`, `side`, `broken`, `step` and `mask`; `violated` is added.
-        """
-        ids = ", ".join(operand.name for operand in self.findings.layout.ids.values())
-        return self.findings.rows.selectExpr(
-            *self.findings.layout.names,
-            f"xxhash64({ids}) AS g",
-            "0L AS y",
-            "side",
-            "broken",
-            f"{STEP_OF_POS} AS step",
-            f"{BIT_OF_POS} AS mask",
-            f"IF(pos >= {clock.first_judged}, {BIT_OF_POS}, 0L) AS violated",
-        )

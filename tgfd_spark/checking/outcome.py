@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.violations import Tally, Violations
+from tgfd_spark.checking.detection.violations import RuleViolations, Tally, Violations
 from tgfd_spark.results.report.contents import WORST_FIRST
 from tgfd_spark.results.summary import FORMAT
 from tgfd_spark.rules.rule import Rule
@@ -21,10 +22,23 @@ class Outcome:
     matches: int = 0
     judged_matches: int = 0
     tallies: Mapping[int, Tally] = field(default_factory=dict)
-    findings: Violations | None = None
+    violations: RuleViolations | None = None
     why_vacuous: str | None = None
     balance: Sequence[Mapping[str, Any]] = ()
     caveat: str | None = None
+
+    def violating_from(self, first: int) -> list[int]:
+        """The positions with a violation, from `first` on."""
+        return [position for position in self.tallies if position >= first]
+
+
+def by_batch(outcomes: Iterable[Outcome]) -> dict[Violations, dict[int, Outcome]]:
+    """The outcomes that have violating rows: by the table that holds those, and by their number in it."""
+    batches: dict[Violations, dict[int, Outcome]] = defaultdict(dict)
+    for outcome in outcomes:
+        if outcome.violations is not None and outcome.tallies:
+            batches[outcome.violations.of_batch][outcome.violations.number] = outcome
+    return dict(batches)
 
 
 def _figures(outcome: Outcome, matches: int, first_position: int) -> dict[str, int]:

@@ -3,11 +3,11 @@
 The paper's coordinator is the driver here, and its workers are partitions. A superstep takes 64 snapshots at once,
 where the paper's takes one: a row has a mask, with a bit for each snapshot that holds it.
 
-    line 1      the maps by X and by X and Y       columns to group by, in detection/
+    line 1      the maps by X and by X and Y       detection/partitions.py
     line 2      GenAssign                          planning/gen_assign.py
     line 3      for each superstep                 matching/all_supersteps.py
     line 4      LocalVio, each worker's matches    matching/superstep.py
-    lines 5-8   IncTED, and the union of errors    `detect`, in detection/
+    lines 5-8   IncTED, and the union of errors    detection/one_pass.py
     lines 9-10  rebalance                          `GenAssign.place`, before each superstep
 
 Detection runs once, after the last superstep. It shuffles the matches by X, so the pairs within a worker and those
@@ -16,19 +16,20 @@ across workers are found together. incremental/ has the paper's way of going fro
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from tgfd_spark.checking.balance_record import balance_record
 from tgfd_spark.checking.checked import Checked
+from tgfd_spark.checking.detection.batches import Member
+from tgfd_spark.checking.detection.one_pass import Detection
 from tgfd_spark.checking.detection.pairs import violating_pairs
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.vacuity import tests_a_pair, why_no_match, why_no_pair
-from tgfd_spark.checking.detection.violations import detect
-from tgfd_spark.checking.matching.all_supersteps import Matches, Matching
+from tgfd_spark.checking.detection.vacuity import why_no_match, why_no_pair
+from tgfd_spark.checking.detection.violations import choose_detector
+from tgfd_spark.checking.matching.all_supersteps import Matching
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.size_guard import SizeGuard
 from tgfd_spark.checking.matching.superstep import MATCHERS
@@ -62,6 +63,7 @@ class Options:
     balance: bool = True
     partitions: int | None = None
     allow_huge: bool = False
+    detector: str | None = None
 
     def __post_init__(self) -> None:
         if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:
@@ -161,6 +163,7 @@ class ParallelTED:
         catalog = self.survey.catalog
         self.clock = Clock(self.runtime, self.survey.timeline, _first_judged(self.survey.timeline, options.since))
         self.matcher = choose_matcher(self.runtime, options.matcher)
+        self.detector = choose_detector(self.runtime, options.detector)
         self.unknown = _unknown_rules(self.rules, catalog)
         self.plans = {rule: plan_rule(rule, catalog) for rule in self.rules if rule not in self.unknown}
         self.size_guard = SizeGuard(self.survey, allow_huge=options.allow_huge, quiet=quiet)
@@ -171,14 +174,8 @@ class ParallelTED:
         self.warn_of_conflicts()
         scratch = work.child()
         try:
-            matches = self.matching.run(self.matcher, scratch)  # Lines 2 to 4, 9 and 10.
-
-            def outcome(rule: Rule) -> Outcome:
-                if rule in self.unknown:
-                    return Outcome(rule, why_vacuous=self.unknown[rule])
-                return self._detect(rule, matches[rule], scratch, work)  # Lines 5 to 8.
-
-            outcomes = self.runtime.each(outcome, self.rules)
+            detection = self._match(scratch)  # Lines 2 to 4, 9 and 10.
+            outcomes = self._outcomes(detection, work)  # Lines 5 to 8.
         finally:
             scratch.clear()
         has_since = self.options.since is not None
@@ -189,13 +186,12 @@ class ParallelTED:
         [rule] = self.rules
         if rule in self.unknown:
             return no_rows(self.runtime.spark, self.survey.time_type)
-        layout = self._layout(rule)
-        matches = self.matching.run(self.matcher, work)[rule].rows
-        findings = detect(matches, matches.count(), rule, layout, self.clock, work, work)
-        if findings is None:
+        violations = self._match(work).violations(work).get(0)
+        if violations is None:
             return no_rows(self.runtime.spark, self.survey.time_type)
-        rows = violating_pairs(findings, rule, self.clock, limit).selectExpr("*", "1L AS conflicts", "0 AS side")
-        return presented(rows, rule.name, layout, self.clock, self.survey.time_type)
+        rows = violating_pairs(violations, rule, self.clock, limit)
+        rows = rows.selectExpr("*", "0 AS rule", "1L AS conflicts", "0 AS side")
+        return presented(rows, violations.of_batch.batch, {0: rule.name}, self.clock, self.survey.time_type)
 
     @property
     def warnings(self) -> list[str]:
@@ -212,38 +208,51 @@ class ParallelTED:
         is_past_the_end = self.clock.first_judged == len(self.clock.timeline)
         return f"there is no snapshot from {self.options.since} on" if is_past_the_end else None
 
-    def _layout(self, rule: Rule) -> Layout:
-        return Layout.of(self.plans[rule], self.survey.catalog)
+    def _match(self, scratch: Workspace) -> Detection:
+        """A rule's number is its place among the `plans`."""
+        members = [Member(rule, Layout.of(plan, self.survey.catalog)) for rule, plan in self.plans.items()]
+        detection = Detection(members, self.clock, self.detector, scratch)
+        numbers = {rule: number for number, rule in enumerate(self.plans)}
 
-    def _detect(self, rule: Rule, found: Matches, scratch: Workspace, kept: Workspace) -> Outcome:
-        """Counts a rule's matches, finds its violations, and says why if it tested nothing."""
-        logger.info("checking %s (rule %d of %d)", rule.name, self.rules.index(rule) + 1, len(self.rules))
-        matches = found.rows
-        layout = self._layout(rule)
-        by_partition = matches.groupBy("step", "part").agg(
-            F.sum(F.bit_count("mask")).alias("matches"),
-            F.sum(F.bit_count(self.clock.judged_mask)).alias("judged"),
-            F.count("*").alias("folded_rows"),
-        )
-        counts = by_partition.collect()
-        total = sum(count.matches for count in counts)
-        judged = sum(count.judged for count in counts)
-        folded_rows = sum(count.folded_rows for count in counts)
+        def store(matches: Mapping[Rule, DataFrame]) -> None:
+            detection.add({numbers[rule]: rows for rule, rows in matches.items()})
 
-        findings = detect(matches, folded_rows, rule, layout, self.clock, scratch, kept) if total else None
-        tallies = findings.tallies() if findings else {}
-        has_judged_violation = max(tallies, default=-1) >= self.clock.first_judged
-        why_vacuous = None
-        if not judged:
-            why_vacuous = self._why_no_match(rule)
-        elif not has_judged_violation and not tests_a_pair(matches, rule, layout, self.clock):
-            why_vacuous = why_no_pair(rule, self.clock)
+        self.matching.feed(store, self.matcher, scratch)
+        return detection
 
-        balance = []
-        if len(rule.match.vertices) > 1:
-            made = [(count.step, count.part, count.matches) for count in counts]
-            balance = balance_record(found.placements, made, self.survey)
-        return Outcome(rule, total, judged, tallies, findings, why_vacuous, balance)
+    def _outcomes(self, detection: Detection, kept: Workspace) -> list[Outcome]:
+        logger.info("finding the violations")
+        violations = detection.violations(kept)
+        outcomes = {}
+        for number, rule in enumerate(self.plans):
+            counts = detection.counts[number]
+            found = violations.get(number)
+            balance = []
+            if len(rule.match.vertices) > 1:
+                balance = balance_record(self.matching.placements[rule], counts.by_partition, self.survey)
+            outcomes[number] = Outcome(
+                rule, counts.total, counts.judged, found.tallies if found else {}, found, None, balance
+            )
+        for number, reason in self._why_vacuous(outcomes, detection).items():
+            outcomes[number] = replace(outcomes[number], why_vacuous=reason)
+        by_rule = {outcome.rule: outcome for outcome in outcomes.values()}
+        return [by_rule.get(rule) or Outcome(rule, why_vacuous=self.unknown[rule]) for rule in self.rules]
+
+    def _why_vacuous(self, outcomes: Mapping[int, Outcome], detection: Detection) -> dict[int, str]:
+        """For the rules that tested nothing in the judged snapshots."""
+        unmatched = [number for number, outcome in outcomes.items() if not outcome.judged_matches]
+        reasons = self.runtime.each(self._why_no_match, [outcomes[number].rule for number in unmatched])
+        vacuous = dict(zip(unmatched, reasons, strict=True))
+        judged = range(self.clock.first_judged, len(self.clock.timeline))
+        in_doubt = {
+            number: judged
+            for number, outcome in outcomes.items()
+            if outcome.judged_matches and not outcome.violating_from(judged.start)
+        }
+        for number, tested in detection.tested(in_doubt, one_is_enough=True).items():
+            if not tested:
+                vacuous[number] = why_no_pair(outcomes[number].rule, self.clock)
+        return vacuous
 
     def _why_no_match(self, rule: Rule) -> str:
         def occurs(pattern: Pattern, conditions: list[Condition]) -> bool:

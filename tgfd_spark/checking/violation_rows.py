@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from tgfd_spark.checking.detection.batches import Batch, by_rule
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.matching.conditions import Operand
-from tgfd_spark.checking.matching.layout import Layout
-from tgfd_spark.engine.values import as_text, as_time, recast
+from tgfd_spark.engine.values import as_text, as_time, recast, text_constant
 from tgfd_spark.engine.workspace import no_rows_of
 
 _TEXT_MAP = "MAP<STRING, STRING>"
@@ -41,40 +41,67 @@ VIOLATION_COLUMNS = tuple(_VIOLATION_TYPES)
 PAIR_COLUMNS = tuple(name for name in VIOLATION_COLUMNS if name != "conflicts")
 
 
-def _text(operand: Operand, prefix: str) -> Column:
+def _text(operand: Operand, prefix: str) -> str:
     """In the type that the column had at the later of the two snapshots, so that a later widening changes no row."""
     column = prefix + operand.name
     text = as_text(column, operand.type)
     for last_instant, earlier in reversed(operand.earlier_types):
         earlier_text = as_text(f"({recast(column, operand.type, earlier)})", earlier)
         text = f"IF(greatest(instant, other_instant) <= CAST('{last_instant}' AS BIGINT), {earlier_text}, {text})"
-    return F.expr(text)
+    return text
 
 
-def _text_map(operands: Mapping[str, Operand], prefix: str) -> Column:
-    texts = [_text(operand, prefix) for operand in operands.values()]
-    return F.map_from_arrays(F.array(*map(F.lit, operands)), F.array(*texts)).cast(_TEXT_MAP)
+def _array_by_rule(items: Mapping[int, Sequence[str]]) -> str:
+    """SQL for an array of texts, from the SQL of each rule's items."""
+    longest = max(map(len, items.values()))
+    columns = []
+    for index in range(longest):
+        columns.append(by_rule({number: own[index] for number, own in items.items() if index < len(own)}))
+    array = f"array({', '.join(columns)})"
+    if all(len(own) == longest for own in items.values()):
+        return array
+    return f"slice({array}, 1, {by_rule({number: str(len(own)) for number, own in items.items()})})"
 
 
-def presented(rows: DataFrame, rule_name: str, layout: Layout, clock: Clock, time_type: T.DataType) -> DataFrame:
-    """In: the layout's columns, `pos` and `broken`, the same as `other_...`, `conflicts` and `side`.
+def _text_map(operands: Mapping[int, Mapping[str, Operand]], prefix: str) -> Column:
+    """For each rule, from the names that people see to their values."""
+    keys = {}
+    texts = {}
+    for number, own in operands.items():
+        keys[number] = [text_constant(key) for key in own]
+        texts[number] = [f"{prefix}{operand.name}_text" for operand in own.values()]
+    return F.expr(f"map_from_arrays({_array_by_rule(keys)}, {_array_by_rule(texts)})").cast(_TEXT_MAP)
 
-    Out: `VIOLATION_COLUMNS`, then the internal ones.
+
+def presented(
+    rows: DataFrame, batch: Batch, names: Mapping[int, str], clock: Clock, time_type: T.DataType
+) -> DataFrame:
+    """In: `rule`, the batch's columns, `pos` and `broken`, the same as `other_...`, `conflicts` and `side`.
+
+    Out: `VIOLATION_COLUMNS`, then the internal ones. `names` has the name of each rule that the rows hold.
     """
-    terms = {term.key: operand for term, operand in layout.operands.items()}
     other_names = clock.names.selectExpr(*(f"{name} AS other_{name}" for name in ("position", "instant", "spelling")))
     rows = rows.join(clock.names, F.expr("pos = position"), "inner")
     rows = rows.join(other_names, F.expr("other_pos = other_position"), "inner")
+    texts = []
+    for prefix in ("", "other_"):
+        texts += [f"{_text(operand, prefix)} AS {prefix}{operand.name}_text" for operand in batch.operands]
+    ids = {}
+    terms = {}
+    for number in names:
+        ids[number] = batch.layouts[number].ids
+        terms[number] = {term.key: operand for term, operand in batch.layouts[number].operands.items()}
     columns = {
         "t": F.expr(as_time("instant", time_type)),
-        "rule": F.lit(rule_name),
-        "match": _text_map(layout.ids, ""),
+        "rule": F.expr(by_rule({number: text_constant(name) for number, name in names.items()})),
+        "match": _text_map(ids, ""),
         "values": _text_map(terms, ""),
         "conflicts": F.col("conflicts"),
         "other_t": F.expr(as_time("other_instant", time_type)),
-        "other_match": _text_map(layout.ids, "other_"),
+        "other_match": _text_map(ids, "other_"),
         "other_values": _text_map(terms, "other_"),
     }
+    rows = rows.selectExpr("*", *texts)
     return rows.select(*(columns[name].alias(name) for name in VIOLATION_COLUMNS), *_INTERNAL_TYPES)
 
 

@@ -3,12 +3,13 @@
 There are two queries. The first finds the groups with the most violating matches. The second gives their histories:
 which values each group had in which snapshots.
 
-Spark spends more on starting such small queries than on running them, so similar rules share the same two. For that
+The rules of a batch share the same two. For that
 their values travel as text, in numbered columns: `vertex0`, `key0`, `text0`, and so on.
 """
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -16,11 +17,12 @@ from dataclasses import dataclass
 from pyspark.sql import Column, DataFrame, Row
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.detection.batches import Pairing, by_rule, is_rule
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
+from tgfd_spark.checking.detection.violations import Violations
 from tgfd_spark.checking.group_columns import GroupColumns, terms_on
-from tgfd_spark.checking.outcome import Outcome
+from tgfd_spark.checking.outcome import Outcome, by_batch
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.results.lanes import History, group_of
 from tgfd_spark.results.report.details import FORMAT, Details
 from tgfd_spark.rules.timeline import STEP
@@ -28,17 +30,20 @@ from tgfd_spark.rules.timeline import STEP
 GROUPS = 6
 _HISTORIES = 24
 """For each group. More than get a lane, since only those near the violations are worth one."""
-_RULES_AT_ONCE = 16
 
-Texts = dict[str, list[str]]
-"""For each numbered column, its SQL for each rule of a batch."""
+Texts = dict[str, str]
+"""For each numbered column, its SQL."""
 
 
-def _numbered(prefix: str, by_rule: Sequence[Mapping[str, str]]) -> Texts:
-    """A rule with fewer texts than another has nulls in the last columns."""
-    width = max(map(len, by_rule))
-    padded = [[*texts.values(), *["NULL"] * (width - len(texts))] for texts in by_rule]
-    return {f"{prefix}{index}": list(column) for index, column in enumerate(zip(*padded, strict=True))}
+def _numbered(prefix: str, texts: Mapping[int, Mapping[str, str]]) -> Texts:
+    """From each rule's texts. A rule with fewer than another has nulls in the last columns."""
+    width = max(map(len, texts.values()))
+    padded = {number: [*own.values(), *["NULL"] * (width - len(own))] for number, own in texts.items()}
+    columns = {}
+    for index in range(width):
+        own = {number: f"CAST({sql[index]} AS STRING)" for number, sql in padded.items()}
+        columns[f"{prefix}{index}"] = by_rule(own)
+    return columns
 
 
 def _column_of_each(prefix: str, texts: Mapping[str, str]) -> dict[str, str]:
@@ -55,60 +60,62 @@ def _merged_masks() -> list[Column]:
 
 
 @dataclass(frozen=True)
-class _Batch:
-    """Rules, by their number, that all have a window or all lack one, and likewise `other`."""
+class _Queries:
+    """For some rules of one batch, by their number."""
 
+    violations: Violations
     rules: Mapping[int, GroupColumns]
     clock: Clock
 
     @property
     def _ids(self) -> Texts:
-        return _numbered("vertex", [rule.ids() for rule in self.rules.values()])
+        return _numbered("vertex", {number: rule.ids() for number, rule in self.rules.items()})
 
     @property
     def _keys(self) -> Texts:
-        return _numbered("key", [rule.keys() for rule in self.rules.values()])
+        return _numbered("key", {number: rule.keys() for number, rule in self.rules.items()})
 
     @property
     def _values(self) -> Texts:
-        return _numbered("text", [rule.values() for rule in self.rules.values()])
+        return _numbered("text", {number: rule.values() for number, rule in self.rules.items()})
 
-    def _entries(self, texts: Texts, chosen: Mapping[int, Sequence[Row]] | None = None) -> DataFrame:
+    def _lone_entries(self) -> DataFrame:
+        """For rules without a window: the violating rows, as groups of the matches that have the same vertices."""
+        ids = ", ".join(name for name in self.violations.batch.names if name.startswith("id"))
+        return self.violations.rows.selectExpr(
+            *("rule", *self.violations.batch.names, "side", "broken"),
+            *(f"xxhash64(rule, {ids}) AS g", "0L AS y", f"{STEP_OF_POS} AS step", f"{BIT_OF_POS} AS mask"),
+            f"IF(pos >= {self.clock.first_judged}, {BIT_OF_POS}, 0L) AS violated",
+        )
+
+    def _entries(self, texts: Texts, groups: Sequence[int] | None = None) -> DataFrame:
         """`rule`, `g`, `y`, `side`, `broken`, `step`, `mask`, its judged part that is `violated`, and `texts`.
 
-        With `chosen`, every entry of those groups; without, at least the violating entries of all groups.
+        With `groups`, every entry of those; without, at least the violating entries of all groups.
         """
-        entries = []
-        verdicts = []
-        for index, (number, rule) in enumerate(self.rules.items()):
-            is_wanted = "true" if chosen is None else _is_one_of(chosen.get(number, ()))
-            columns = [f"{number} AS rule", "g", "y", "side", "broken", "step", "mask"]
-            columns += [f"CAST({sql[index]} AS STRING) AS {name}" for name, sql in texts.items()]
-            evidence = rule.findings.evidence
-            if evidence is None:
-                entries.append(rule.lone_entries(self.clock).where(is_wanted).selectExpr(*columns, "violated"))
-                continue
-            entries.append(evidence.suspects.where(is_wanted).selectExpr(*columns))
-            judged = evidence.verdicts.where(f"pos >= {self.clock.first_judged} AND {is_wanted}")
-            verdicts.append(
-                judged.selectExpr(f"{number} AS rule", "y", "side", f"{STEP_OF_POS} AS step", f"{BIT_OF_POS} AS bit")
-            )
-        if not verdicts:
-            return union_all(entries)
-        cell = ["rule", "y", "side", "step"]
-        cells = union_all(verdicts).groupBy(*cell).agg(F.expr("bit_or(bit) AS violating_cells"))
-        joined = union_all(entries).join(cells, cell, "inner" if chosen is None else "left")
-        return joined.selectExpr("*", "mask & coalesce(violating_cells, 0L) AS violated")
+        is_wanted = is_rule(self.rules) if groups is None else f"g IN ({', '.join(f'{g}L' for g in groups)})"
+        evidence = self.violations.evidence
+        if evidence is None:
+            rows = self._lone_entries().where(is_wanted)
+        else:
+            judged = evidence.violating_cells.where(f"pos >= {self.clock.first_judged} AND {is_wanted}")
+            cell = [F.expr("y AS cell_y"), F.expr("side AS cell_side"), F.expr(f"{STEP_OF_POS} AS cell_step")]
+            cells = judged.groupBy(*cell).agg(F.expr(f"bit_or({BIT_OF_POS}) AS violating_cells"))
+            in_cell = F.expr("y = cell_y AND side = cell_side AND step = cell_step")
+            rows = cells.join(evidence.numbered.where(is_wanted), in_cell, "inner" if groups is None else "right")
+            rows = rows.selectExpr("*", "mask & coalesce(violating_cells, 0L) AS violated")
+        named_texts = [f"{sql} AS {name}" for name, sql in texts.items()]
+        return rows.selectExpr("rule", "g", "y", "side", "broken", "step", "mask", "violated", *named_texts)
 
     def _violating_by_group(self) -> DataFrame:
         """`rule`, `g`, the keys, and the group's `violating` matches."""
         keys = self._keys
         violating = F.expr("sum(bit_count(violated)) AS violating")
-        if not any(rule.rule.is_ordered for rule in self.rules.values()):
+        if self.violations.batch.pairing is not Pairing.TWO_SIDED:
             return self._entries(keys).groupBy("rule", "g", *keys).agg(violating)
         # A match may violate on both sides, and the sides may spell one key in two ways.
-        whole_match = {"whole_match": [rule.match_hash() for rule in self.rules.values()]}
-        by_match = self._entries(keys | whole_match).groupBy("rule", "g", "step", "whole_match")
+        whole_match = {name: name for name in self.violations.batch.names}
+        by_match = self._entries(keys | whole_match).groupBy("rule", "g", "step", *whole_match)
         once = by_match.agg(F.expr("bit_or(violated) AS violated"), *_lowest(list(keys)))
         return once.groupBy("rule", "g").agg(violating, *_lowest(list(keys)))
 
@@ -136,7 +143,8 @@ class _Batch:
         ids = list(self._ids)
         shared = [*ids, *self._keys]
         identity = ["y", "side", "broken", *self._values]
-        entries = self._entries(self._ids | self._keys | self._values, chosen)
+        groups = [group.g for group in itertools.chain.from_iterable(chosen.values())]
+        entries = self._entries(self._ids | self._keys | self._values, groups)
         by_values = entries.groupBy("rule", "g", "step", *identity).agg(
             F.expr("sum(bit_count(mask)) AS matches"),
             F.expr("sum(bit_count(violated)) AS violating"),
@@ -177,12 +185,6 @@ class _Batch:
         return details
 
 
-def _is_one_of(groups: Sequence[Row]) -> str:
-    if not groups:
-        return "false"
-    return f"g IN ({', '.join(f'{group.g}L' for group in groups)})"
-
-
 def _snapshots(rows: Sequence[Row], column: str) -> int:
     """The supersteps' masks as one integer, with a bit for each position."""
     snapshots = 0
@@ -218,16 +220,15 @@ def _history(rule: GroupColumns, rows: Sequence[Row]) -> History:
 
 def worst_groups(outcomes: Sequence[Outcome], clock: Clock, runtime: Runtime) -> list[Details | None]:
     """For each outcome; None if it has no rows of a judged violation."""
-    similar = defaultdict(list)
-    for number, outcome in enumerate(outcomes):
-        if outcome.findings is not None and max(outcome.tallies, default=-1) >= clock.first_judged:
-            kind = (outcome.rule.within is None, outcome.rule.is_ordered)
-            similar[kind].append((number, GroupColumns(outcome.rule, outcome.findings)))
-    batches = []
-    for rules in similar.values():
-        for start in range(0, len(rules), _RULES_AT_ONCE):
-            batches.append(_Batch(dict(rules[start : start + _RULES_AT_ONCE]), clock))
-    found: dict[int, Details] = {}
-    for details in runtime.each(_Batch.details, batches):
-        found.update(details)
-    return [found.get(number) for number in range(len(outcomes))]
+    judged = [outcome for outcome in outcomes if outcome.violating_from(clock.first_judged)]
+
+    def details_by_name(batch: tuple[Violations, dict[int, Outcome]]) -> dict[str, Details]:
+        violations, own = batch
+        rules = {number: GroupColumns(own[number].rule, violations.batch.layouts[number]) for number in own}
+        details = _Queries(violations, rules, clock).details()
+        return {own[number].rule.name: found for number, found in details.items()}
+
+    found: dict[str, Details] = {}
+    for details in runtime.each(details_by_name, by_batch(judged).items()):
+        found |= details
+    return [found.get(outcome.rule.name) for outcome in outcomes]

@@ -10,7 +10,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.violations import Violations
+from tgfd_spark.checking.detection.violations import RuleViolations
 from tgfd_spark.checking.matching.conditions import Operand, condition_column
 from tgfd_spark.cleaning.evidence import Fields, as_evidence, series_of
 from tgfd_spark.cleaning.majority_votes import violating_snapshots
@@ -74,11 +74,11 @@ class FailedLiterals:
 
     rule_number: int
     rule: Rule
-    findings: Violations
+    violations: RuleViolations
     fields: Fields
 
     def _operand(self, term: Term, prefix: str = "") -> Operand:
-        operand = self.findings.layout.operands[term]
+        operand = self.violations.layout.operands[term]
         return replace(operand, name=prefix + operand.name)
 
     def _blame(self, rows: DataFrame, term: Term, prefix: str, should_equal: Constant | Operand | None) -> DataFrame:
@@ -96,7 +96,7 @@ class FailedLiterals:
             suggested = F.when(_are_equal(candidate, should_equal), marked(candidate))
         return as_evidence(
             rows,
-            **series_of(term, self.rule.match, self.findings.layout, self.fields, prefix),
+            **series_of(term, self.rule.match, self.violations.layout, self.fields, prefix),
             rule=F.lit(self.rule_number),
             pos=F.col(f"{prefix}pos"),
             value=marked(operand),
@@ -107,11 +107,11 @@ class FailedLiterals:
 
     def _matches_that_fail_a_condition(self, clock: Clock) -> DataFrame:
         """Out: those in a violation, once for each snapshot `pos`."""
-        groups = self.findings.evidence
+        groups = self.violations.evidence
         if groups is None:
-            return self.findings.rows
+            return self.violations.rows
         # Under a window, `rows` has their sound partners too, and lacks those whose partners all come later.
-        failing = clock.unfold(groups.suspects.where("bad"))
+        failing = clock.unfold(groups.numbered.where("bad"))
         return failing.join(violating_snapshots(groups), ["g", "pos"], "left_semi")
 
     def _should_equal(self, term: Term, condition: Condition) -> Constant | Operand | None:
@@ -124,13 +124,13 @@ class FailedLiterals:
         """Blames each term of a condition that a match fails."""
         matches = self._matches_that_fail_a_condition(clock)
         for condition in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, Condition)):
-            holds = condition_column(condition, self.findings.layout.operands).eqNullSafe(True)
+            holds = condition_column(condition, self.violations.layout.operands).eqNullSafe(True)
             for term in condition.terms:
                 yield self._blame(matches.where(~holds), term, "", self._should_equal(term, condition))
 
     def in_pairs(self) -> Iterator[DataFrame]:
         """Blames both values, where a violating match and its partner disagree."""
-        pairs = self.findings.with_partners(self.findings.rows)
+        pairs = self.violations.with_partners(self.violations.rows)
         for literal in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, PairLiteral)):
             first = literal.terms[0]
             second = literal.terms[-1]

@@ -83,7 +83,7 @@ def violating_snapshots(groups: Evidence) -> DataFrame:
 
     `earliest` and `latest` are the first and the last snapshot that those violations reach.
     """
-    ends = groups.verdicts.selectExpr("g", "pos AS later", "other_pos", "explode(array(pos, other_pos)) AS pos")
+    ends = groups.violating_cells.selectExpr("g", "pos AS later", "other_pos", "explode(array(pos, other_pos)) AS pos")
     return ends.groupBy("g", "pos").agg(F.min("other_pos").alias("earliest"), F.max("later").alias("latest"))
 
 
@@ -98,7 +98,7 @@ def _voters(number: int, ballot: Ballot, width: int) -> DataFrame:
     ids = [id_text(variable, layout) for variable in ballot.route.variables]
     ids += [F.lit(None).cast("string")] * (width - len(ids))
     keys = dict.fromkeys(["g", "step", operand.name, *id_columns])
-    routes = ballot.groups.suspects.groupBy(*keys).agg(F.bit_or("mask").alias("mask"))
+    routes = ballot.groups.numbered.groupBy(*keys).agg(F.bit_or("mask").alias("mask"))
     return routes.select(
         F.lit(number).cast("long").alias("ballot"),
         "g",

@@ -36,16 +36,16 @@ def _evidence(checked: Checked, fields: Fields, work: Workspace) -> Iterator[Dat
     ballots = []
     for number, outcome in enumerate(checked.outcomes):
         rule = outcome.rule
-        findings = outcome.findings
-        if findings is None or not outcome.tallies:
+        violations = outcome.violations
+        if violations is None or not outcome.tallies:
             continue
-        literals = FailedLiterals(number, rule, findings, fields)
+        literals = FailedLiterals(number, rule, violations, fields)
         yield from literals.in_conditions(checked.clock)
         if rule.is_ordered:
             yield from literals.in_pairs()
-        elif findings.evidence is not None:
+        elif violations.evidence is not None:
             terms = dict.fromkeys(literal.term for literal in rule.then if isinstance(literal, Same))
-            ballots += [Ballot(number, rule, term, findings.layout, findings.evidence) for term in terms]
+            ballots += [Ballot(number, rule, term, violations.layout, violations.evidence) for term in terms]
     if ballots:
         yield outvoted_values(ballots, fields, checked.clock, work)
 

@@ -9,7 +9,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
-from tgfd_spark.checking.detection.violations import Violations
+from tgfd_spark.checking.detection.violations import RuleViolations
 from tgfd_spark.checking.matching.conditions import all_of, any_of
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.changes import by_table
@@ -32,8 +32,8 @@ _ONE_BLIP = ["kind", "id", "attribute", "value"]
 @dataclass(frozen=True)
 class _WorseRule:
     rule: Rule
-    before: Violations | None
-    after: Violations
+    before: RuleViolations | None
+    after: RuleViolations
 
 
 def _check_with(changes: DataFrame, job: ParallelTED, work: Workspace) -> Checked:
@@ -49,8 +49,8 @@ def _worse_rules(before: Checked, after: Checked) -> Iterator[_WorseRule]:
         old = before.summary["rules"][index]
         new = after.summary["rules"][index]
         if any(new[count] > old[count] for count in VIOLATION_COUNTS):
-            assert outcome.findings is not None
-            yield _WorseRule(outcome.rule, before.outcomes[index].findings, outcome.findings)
+            assert outcome.violations is not None
+            yield _WorseRule(outcome.rule, before.outcomes[index].violations, outcome.violations)
 
 
 def _is_read_by(rule: Rule) -> Column:

@@ -53,6 +53,7 @@ def job_options(arguments: Namespace) -> Options:
         balance=not arguments.no_balance,
         partitions=arguments.partitions,
         allow_huge=arguments.allow_huge,
+        detector=arguments.detector,
     )
 
 

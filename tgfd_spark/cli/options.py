@@ -54,6 +54,11 @@ def add_engine_and_matching(command: ArgumentParser) -> None:
     engine = add_engine(command)
     engine.add_argument("--matcher", choices=["motif", "join"], help="default: motif on Spark, join elsewhere")
     engine.add_argument(
+        "--detector",
+        choices=["window", "planes"],
+        help="how conflicts are counted; default: window on Spark, planes embedded",
+    )
+    engine.add_argument(
         "--allow-huge", action="store_true", help="match a pattern even if it has over a billion matches in a snapshot"
     )
     engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")

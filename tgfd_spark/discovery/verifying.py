@@ -11,8 +11,10 @@ from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
+from tgfd_spark.checking.detection.batches import Member
+from tgfd_spark.checking.detection.one_pass import Detection
 from tgfd_spark.checking.detection.snapshot_masks import Clock
-from tgfd_spark.checking.detection.violations import detect
+from tgfd_spark.checking.detection.violations import choose_detector
 from tgfd_spark.checking.matching.all_supersteps import Matching
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.outcome import Outcome
@@ -58,7 +60,9 @@ def _pairs_in_reach(matches: DataFrame, keys: list[str], window: Window, clock: 
     cells = clock.unfold(matches.select(*keys, "step", "mask")).groupBy(*keys, "pos").agg(F.count("*").alias("n"))
     # A cell's partners are its group's running count at the end of its reach, less that count just before its reach.
     # So each cell makes two rows that read the running count, with the factors n and -n.
-    bounds = clock.with_bounds(cells, clock.timeline.reach(window)).selectExpr("*", "explode(array(-1, 1)) AS sign")
+    bounds = clock.with_bounds(cells.selectExpr("*", "0 AS rule"), {0: clock.reach(window)}).selectExpr(
+        "*", "explode(array(-1, 1)) AS sign"
+    )
     reading = bounds.selectExpr(
         *keys, "IF(sign > 0, last_reached, first_reached - 1) AS pos", "0L AS n", "n * sign AS factor"
     )
@@ -85,6 +89,7 @@ class Verifier:
         self._settings = settings
         self._options = options
         self._matcher = matcher
+        self._detector = choose_detector(source.runtime, options.detector)
         self._budget = budget
         self._clock = Clock(source.runtime, survey.timeline, 0)
 
@@ -119,13 +124,15 @@ class Verifier:
             pairs = _pairs_in_reach(rows, keys, window, self._clock) if window else matches
             if pairs < _FEWEST_PAIRS * matches:
                 return None
-            findings = detect(rows, size, rule_of(candidate, name, window), layout, self._clock, work, work)
-            tallies = findings.tallies() if findings else {}
+            detection = Detection([Member(rule_of(candidate, name, window), layout)], self._clock, self._detector, work)
+            detection.add({0: rows})
+            violations = detection.violations(work).get(0)
+            tallies = violations.tallies if violations else {}
             violating_matches = sum(tally.matches for tally in tallies.values())
             violating_pairs = sum(tally.pairs for tally in tallies.values())
             if violating_pairs <= self._settings.allowed * pairs and violating_matches <= most_violating:
                 rule = rule_of(candidate, name, window, _tolerance(violating_matches, matches))
-                example = self._example(Outcome(rule, matches, matches, tallies, findings))
+                example = self._example(Outcome(rule, matches, matches, tallies, violations))
                 return Verified(candidate, rule, matches, 1 - violating_pairs / pairs, violating_matches, example)
         return None
 

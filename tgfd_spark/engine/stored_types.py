@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from pyspark.sql import types as T
 
-from tgfd_spark.engine.values import as_text, carrier, number_text
+from tgfd_spark.engine.values import as_text, carrier, number_text, text_constant
 from tgfd_spark.rules.instants import MICROS_PER_DAY
 from tgfd_spark.rules.value_types import (
     BOOLEAN,
@@ -121,14 +121,9 @@ def with_numbered_fields(spark_type: T.DataType) -> T.DataType:
     return spark_type
 
 
-def _constant(text: str) -> str:
-    """Hex digits can be nothing but text."""
-    return f"CAST(X'{text.encode().hex()}' AS STRING)"
-
-
 def _in_quotes(text: str) -> str:
     for character in '\\"\n\r\t':
-        text = f"replace({text}, {_constant(character)}, {_constant(json.dumps(character)[1:-1])})"
+        text = f"replace({text}, {text_constant(character)}, {text_constant(json.dumps(character)[1:-1])})"
     return f"""concat('"', {text}, '"')"""
 
 
@@ -189,7 +184,7 @@ def stored_struct(fields: Sequence[tuple[str, StoredType]]) -> StoredType:
         parts = ["','", "CAST(NULL AS STRING)"]
         for index, (name, stored) in by_name:
             field = f"{column}.{field_name(index)}"
-            key_json = _constant(json.dumps(name, ensure_ascii=False) + ":")
+            key_json = text_constant(json.dumps(name, ensure_ascii=False) + ":")
             parts.append(f"IF({field} IS NULL, NULL, concat({key_json}, {_json(field, stored)}))")
         return f"concat_ws({', '.join(parts)})"
 

@@ -33,6 +33,11 @@ def carrier(value: ValueType) -> str:
     return "BIGINT"
 
 
+def text_constant(text: str) -> str:
+    """A user's text in SQL. Hex digits can be nothing but text."""
+    return f"CAST(X'{text.encode().hex()}' AS STRING)"
+
+
 def _float_text(column: str) -> str:
     """Spark and Sail switch to an exponent at different sizes, and spell it differently."""
     own = f"CAST({column} AS STRING)"

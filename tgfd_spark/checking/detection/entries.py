@@ -1,61 +1,25 @@
-"""Gives each match the keys under which it meets others: X from `if`, and Y from `then`.
+"""Turns each rule's matches into the entries of its batch: rows of one shape, with their X and Y keys.
 
 In a rule with `other(...)` a match has two entries, one for each `side` of a pair, and meets the opposite side.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.matching.conditions import Operand, all_of, condition_column, in_one_type
+from tgfd_spark.checking.detection.batches import Batch, Pairing, SharedColumns
+from tgfd_spark.checking.detection.keys import Key, x_keys, y_keys
+from tgfd_spark.checking.matching.conditions import all_of, condition_column
 from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.engine.values import carrier
 from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.literals import Condition, Literal, Other, Same
-from tgfd_spark.rules.value_types import Kind
+from tgfd_spark.rules.literals import Condition
 
-
-@dataclass(frozen=True)
-class Entries:
-    """`rows` has the match's columns, `step`, `mask`, the keys that `x` and `y` name, and:
-
-    - `side`: 0, or 1 for the second entry of a match;
-    - `weight`: how many matches it counts for;
-    - `broken`: the index in `then` of a literal that the match fails on its own, or null;
-    - `reflexive`: whether the match meets `if` together with itself;
-    - `alone`: whether it then also violates `then`.
-    """
-
-    rows: DataFrame
-    x: list[str]
-    y: list[str]
-    is_ordered: bool
-
-    @property
-    def far_side(self) -> str:
-        """SQL for the side that an entry meets."""
-        return "1 - side" if self.is_ordered else "side"
-
-
-class _Key(NamedTuple):
-    """A pair agrees on a key where `first` of its first match equals `second` of its second."""
-
-    first: Column
-    second: Column
-
-    @classmethod
-    def on_both_sides(cls, column: Column) -> _Key:
-        return cls(column, column)
-
-    @property
-    def of_entry(self) -> Column:
-        if self.first is self.second:
-            return self.first
-        return F.when(F.col("side") == 0, self.first).otherwise(self.second)
+HASH_BITS = 64
+"""Of `x_hash`. No answer depends on it: see `pruning`."""
 
 
 def first_broken(rule: Dependency, layout: Layout) -> Column:
@@ -68,73 +32,85 @@ def first_broken(rule: Dependency, layout: Layout) -> Column:
     return F.coalesce(*failures, F.lit(None).cast("int"))
 
 
-def _rounded_or_nan(operand: Operand) -> Column:
-    """Across a pair, NaN equals NaN."""
-    return F.when(operand.is_nan, float("nan")).otherwise(operand.number.rounded)
+class EntryShape:
+    """An entry has the batch's ids and values, and:
 
+    - `rule`, `step` and `mask`;
+    - `broken`: the index in `then` of a literal that the match fails on its own, or null;
+    - `is_counted`: true for one entry of each match. `part` says which partition made the match.
 
-def _keys_across(first: Operand, second: Operand, in_then: bool) -> list[_Key]:
-    """Keys that are equal exactly where the two values are, whatever their types."""
-    columns = in_one_type(first, second)
-    if columns is not None and first.type.kind is not Kind.NUMBER:
-        keys = [_Key(*columns)]
-    else:
-        keys = [_Key(_rounded_or_nan(first), _rounded_or_nan(second))]
-        if Kind.FLOAT not in (first.type.kind, second.type.kind):
-            keys.append(_Key(first.number.lost_digits, second.number.lost_digits))
-        if columns is not None:
-            keys.append(_Key(*columns))  # exact, while the keys before it keep the order of the numbers
-        if in_then:
-            # Text that is there but is no number equals nothing, not even an absent value.
-            first_is_junk = first.column.isNotNull() & keys[0].first.isNull()
-            second_is_junk = second.column.isNotNull() & keys[0].second.isNull()
-            keys.append(_Key(F.when(first_is_junk, 1), F.when(second_is_junk, 2)))
-    if in_then and (first.type.is_floating or second.type.is_floating):
-        # Sail's min and max pass over NaN, so it gets a key of its own.
-        keys.append(_Key(first.is_nan.eqNullSafe(True), second.is_nan.eqNullSafe(True)))
-    return keys
+    If the rules have a window, it also has:
 
-
-def _keys(literals: Iterable[Literal], layout: Layout, in_then: bool) -> list[_Key]:
-    keys: list[_Key] = []
-    for literal in dict.fromkeys(literals):
-        if isinstance(literal, Same):
-            operand = layout.operands[literal.term]
-            keys += map(_Key.on_both_sides, operand.sort_keys if in_then else [operand.column])
-        elif isinstance(literal, Other):
-            keys += _keys_across(layout.operands[literal.first], layout.operands[literal.second], in_then)
-    return keys
-
-
-def entries_of(matches: DataFrame, rule: Dependency, layout: Layout) -> Entries:
-    """In: the layout's columns, `step` and `mask`. Out: see `Entries`.
-
-    Matches that stand for running counts bring their own `weight`, and the one side `only_side` that it is for.
+    - the keys that `x` and `y` name, and `x_hash`, an integer for the rule and its X, or null if it meets nothing;
+    - `side`: 0, or 1 for the second entry of a match;
+    - `weight`: how many matches it counts for;
+    - `reflexive`: whether the match meets `if` together with itself, and `alone`: whether it then violates `then`.
     """
-    is_weighted = "weight" in matches.columns
-    # With no key in `if`, all matches make one group. Spark would read a bare 0 as a column's position.
-    x_keys = _keys(rule.if_, layout, in_then=False) or [_Key.on_both_sides(F.col("step") * 0)]
-    y_keys = _keys(rule.then, layout, in_then=True)
-    rows = matches.withColumn("broken", first_broken(rule, layout))
-    if not is_weighted:
-        rows = rows.selectExpr("*", "1L AS weight")
-    is_sound = F.col("broken").isNull()
-    if rule.is_ordered:
-        rows = rows.withColumn("side", F.explode(F.array(F.lit(0), F.lit(1))))
-        if is_weighted:
-            rows = rows.where("side = coalesce(only_side, side)")
-        reflexive = all_of(key.first == key.second for key in x_keys).eqNullSafe(True)
-        alone = reflexive & ~(is_sound & all_of(key.first.eqNullSafe(key.second) for key in y_keys))
-    else:
-        rows = rows.withColumn("side", F.lit(0))
-        reflexive = F.lit(True)
-        alone = ~is_sound
-    x = {f"x{index}": key.of_entry for index, key in enumerate(x_keys)}
-    y = {f"y{index}": key.of_entry for index, key in enumerate(y_keys)}
-    if any(isinstance(literal, Condition) for literal in rule.then):
-        # Broken matches conflict with every Y alike, so they make one class.
-        y = {name: F.when(is_sound, column) for name, column in y.items()}
-    rows = rows.withColumns({**x, **y, "reflexive": reflexive, "alone": alone})
-    if rule.is_ordered:
-        rows = rows.where(all_of(F.col(name).isNotNull() for name in x))
-    return Entries(rows, list(x), list(y), rule.is_ordered)
+
+    def __init__(self, batch: Batch) -> None:
+        self.batch = batch
+        self._sql_types = {operand.name: carrier(operand.type) for operand in batch.operands}
+        x_columns = SharedColumns("x")
+        y_columns = SharedColumns("y")
+        self._x_keys = {}
+        self._y_keys = {}
+        for number, member in batch.members.items():
+            self._x_keys[number] = self._named(x_keys(member.rule.if_, member.layout), x_columns)
+            self._y_keys[number] = self._named(y_keys(member.rule.then, member.layout), y_columns)
+        self.x = x_columns.names
+        self.y = y_columns.names
+
+    def _named(self, keys: Sequence[Key], columns: SharedColumns) -> dict[str, Key]:
+        named = {columns.name(index, key.sql_type): key for index, key in enumerate(keys)}
+        self._sql_types |= {name: key.sql_type for name, key in named.items()}
+        return named
+
+    def _filled(self, names: Sequence[str], own: Mapping[str, Column]) -> list[Column]:
+        return [own.get(name, F.lit(None)).cast(self._sql_types[name]).alias(name) for name in names]
+
+    def entries(self, number: int, matches: DataFrame, *, is_weighted: bool = False) -> DataFrame:
+        """In: one rule's matches, in its own layout, with `step`, `mask` and `part`.
+
+        Matches that stand for running counts are weighted: they bring a `weight`, and the `only_side` that it is for.
+        """
+        member = self.batch.members[number]
+        shared_names = self.batch.layouts[number].names
+        values = {shared: F.col(own) for shared, own in zip(shared_names, member.layout.names, strict=True)}
+        rows = matches.select("*", first_broken(member.rule, member.layout).alias("broken"))
+        columns = [F.lit(number).alias("rule"), *map(F.col, ("step", "mask", "part", "broken"))]
+        if self.batch.pairing is Pairing.ALONE:
+            # A sound match is only counted, and nulls cost nothing to store.
+            values = {name: F.when(F.col("broken").isNotNull(), column) for name, column in values.items()}
+            return rows.select(*columns, F.lit(True).alias("is_counted"), *self._filled(self.batch.names, values))
+        if self.batch.pairing is Pairing.TWO_SIDED:
+            rows = rows.selectExpr("*", "explode(array(0, 1)) AS side")
+            if is_weighted:
+                rows = rows.where("side = coalesce(only_side, side)")
+        else:
+            rows = rows.selectExpr("*", "0 AS side")
+        weight = F.col("weight") if is_weighted else F.lit(1).cast("long")
+        columns += [F.col("side"), F.expr("side = 0").alias("is_counted"), weight.alias("weight")]
+        return rows.select(*columns, *self._key_columns(number), *self._filled(self.batch.names, values))
+
+    def _key_columns(self, number: int) -> list[Column]:
+        """`reflexive`, `alone`, `x_hash` and the keys."""
+        x_keys = self._x_keys[number]
+        y_keys = self._y_keys[number]
+        x = {name: key.of_entry for name, key in x_keys.items()}
+        y = {name: key.of_entry for name, key in y_keys.items()}
+        is_sound = F.col("broken").isNull()
+        if any(isinstance(literal, Condition) for literal in self.batch.members[number].rule.then):
+            # Broken matches conflict with every Y alike, so they make one class.
+            y = {name: F.when(is_sound, column) for name, column in y.items()}
+        x_hash = F.xxhash64(F.lit(number), *x.values())
+        if HASH_BITS < 64:
+            x_hash = F.pmod(x_hash, 2**HASH_BITS)
+        if self.batch.pairing is Pairing.TWO_SIDED:
+            x_hash = F.when(all_of(column.isNotNull() for column in x.values()), x_hash)
+            reflexive = all_of(key.first == key.second for key in x_keys.values()).eqNullSafe(True)
+            alone = reflexive & ~(is_sound & all_of(key.first.eqNullSafe(key.second) for key in y_keys.values()))
+        else:
+            reflexive = F.lit(True)
+            alone = ~is_sound
+        flags = [reflexive.alias("reflexive"), alone.alias("alone"), x_hash.alias("x_hash")]
+        return [*flags, *self._filled(self.x, x), *self._filled(self.y, y)]

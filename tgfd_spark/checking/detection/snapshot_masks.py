@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 from pyspark.sql import Column, DataFrame
@@ -22,21 +22,22 @@ def mask_from(position: int) -> str:
     return f"(CASE WHEN step > {step} THEN mask WHEN step = {step} THEN mask & shiftleft(-1L, {bit}) ELSE 0L END)"
 
 
-class Clock:
-    """`first_judged` is the position from which a rule's status is judged. Before `first_checked`, matches are
-    partners only.
-    """
+Reach = Mapping[int, Sequence[range]]
+"""For each rule's number, and for each position, the positions at or before it that are in reach."""
 
-    def __init__(self, runtime: Runtime, timeline: Timeline, first_judged: int, first_checked: int = 0) -> None:
+
+class Clock:
+    """`first_judged` is the position from which a rule's status is judged."""
+
+    def __init__(self, runtime: Runtime, timeline: Timeline, first_judged: int) -> None:
         self._runtime = runtime
         self.timeline = timeline
         self.first_judged = first_judged
-        self.first_checked = first_checked
 
-    def reach(self, window: Window) -> list[range]:
-        """For each snapshot that is checked, the positions at or before it that are in reach."""
-        checked = range(self.first_checked, len(self.timeline))
-        return [range(0)] * self.first_checked + [self.timeline.reach_of(position, window) for position in checked]
+    def reach(self, window: Window, first_checked: int = 0) -> list[range]:
+        """For each snapshot, the positions in its reach. Those before `first_checked` reach nothing."""
+        checked = range(first_checked, len(self.timeline))
+        return [range(0)] * first_checked + [self.timeline.reach_of(position, window) for position in checked]
 
     @cached_property
     def _bits(self) -> DataFrame:
@@ -63,17 +64,20 @@ class Clock:
         """A row for each snapshot in the mask, with its `pos`."""
         return rows.join(self._bits, F.expr("step = of_step AND (mask & bit) != 0"), "inner").drop("of_step", "bit")
 
-    def with_bounds(self, rows: DataFrame, reach: Sequence[range]) -> DataFrame:
-        """The rows whose `pos` reaches anything, with the positions `first_reached` and `last_reached`."""
-        positions = [pos for pos, reached in enumerate(reach) if reached]
-        bounds = self._runtime.lookup(
-            from_pos=positions,
-            first_reached=[reach[pos][0] for pos in positions],
-            last_reached=[reach[pos][-1] for pos in positions],
-        )
-        return rows.join(bounds, F.expr("pos = from_pos"), "inner")
+    def with_bounds(self, rows: DataFrame, reach: Reach) -> DataFrame:
+        """The rows whose `rule` and `pos` reach anything, with the positions `first_reached` and `last_reached`."""
+        bounds: dict[str, list[int]] = {"of_rule": [], "from_pos": [], "first_reached": [], "last_reached": []}
+        for number, ranges in reach.items():
+            for position, reached in enumerate(ranges):
+                if reached:
+                    bounds["of_rule"].append(number)
+                    bounds["from_pos"].append(position)
+                    bounds["first_reached"].append(reached[0])
+                    bounds["last_reached"].append(reached[-1])
+        joined = rows.join(self._runtime.lookup(**bounds), F.expr("rule = of_rule AND pos = from_pos"), "inner")
+        return joined.drop("of_rule", "from_pos")
 
-    def with_reach(self, rows: DataFrame, reach: Sequence[range]) -> DataFrame:
+    def with_reach(self, rows: DataFrame, reach: Reach) -> DataFrame:
         """A row for each superstep `far_step` that `pos` reaches, with the snapshots reached as the mask `reached`."""
         steps = f"explode(sequence(first_reached DIV {STEP}, last_reached DIV {STEP}))"
         from_first = f"shiftleft(-1L, CAST(greatest(first_reached - far_step * {STEP}, 0) AS INT))"

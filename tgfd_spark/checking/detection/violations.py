@@ -1,21 +1,40 @@
-"""Finds one rule's violating matches, each with its number of conflicts and one partner."""
+"""Finds a batch's violating matches, each with its number of conflicts and one partner.
+
+The steps are `pruning`, `partitions`, `cells`, and then one of the `DETECTORS`.
+"""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.detection.counting import Cells, verdicts
-from tgfd_spark.checking.detection.entries import entries_of, first_broken
-from tgfd_spark.checking.detection.partitions import in_mixed_groups, numbered
-from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
+from tgfd_spark.checking.detection import bit_planes, window_functions
+from tgfd_spark.checking.detection.batches import Batch, Pairing, is_rule
+from tgfd_spark.checking.detection.cells import Cells
+from tgfd_spark.checking.detection.entries import EntryShape
+from tgfd_spark.checking.detection.partitions import numbered
+from tgfd_spark.checking.detection.pruning import prune
+from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock, Reach
 from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.rules.dependency import Dependency
+from tgfd_spark.errors import InputError
+
+DETECTORS = {"window": window_functions.violating_cells, "planes": bit_planes.violating_cells}
+
+
+def choose_detector(runtime: Runtime, asked: str | None) -> str:
+    if asked is None:
+        return "planes" if runtime.is_sail else "window"
+    if asked not in DETECTORS:
+        raise InputError(f"unknown detector {asked!r}; it is 'window' or 'planes'")
+    return asked
 
 
 class Tally(NamedTuple):
@@ -29,42 +48,88 @@ def as_other(names: Iterable[str]) -> list[str]:
 
 @dataclass(frozen=True)
 class Evidence:
-    """What detection keeps of a rule that has a window; see `numbered`, `Cells` and `verdicts`."""
+    """What detection keeps of rules that have a window."""
 
-    suspects: DataFrame
+    numbered: DataFrame
+    """The entries that pruning kept; see `partitions.numbered`."""
     cells: Cells
-    verdicts: DataFrame
+    violating_cells: DataFrame
+    """See `Cells.with_partners`."""
+
+    def of_rules(self, numbers: Iterable[int]) -> Evidence:
+        wanted = is_rule(numbers)
+        cells = Cells(self.cells.of_classes.where(wanted), self.cells.of_groups.where(wanted))
+        return Evidence(self.numbered.where(wanted), cells, self.violating_cells.where(wanted))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Violations:
-    """`rows` has a row for each violating match and snapshot.
+    """`rows` has a row for each violating match and snapshot, of all the rules of a batch.
 
-    Its columns are the layout's, `broken`, `pos`, `conflicts`, `at_once`, `alone` (0 or 1), `other_pos`, and the
-    `side` on which the match meets that partner.
+    Its columns are `rule`, the batch's ids and values, `broken`, `pos`, `conflicts`, those `at_once` in its own
+    snapshot, `alone` (1 if it violates with itself, or 0), `other_pos`, and the `side` on which it meets that partner.
     """
 
-    layout: Layout
+    batch: Batch
     rows: DataFrame
     evidence: Evidence | None
 
-    def tallies(self) -> dict[int, Tally]:
-        """By position. A pair within one snapshot shows in both of its rows, and is counted once here."""
-        sums = self.rows.groupBy("pos").agg(F.count("*"), F.sum("conflicts"), F.sum(F.expr("at_once - alone")))
-        return {pos: Tally(rows, conflicts - mutual // 2) for pos, rows, conflicts, mutual in sums.collect()}
+    @cached_property
+    def tallies(self) -> dict[int, dict[int, Tally]]:
+        """By rule and position. A pair within one snapshot shows in both of its rows, and is counted once here."""
+        sums = self.rows.groupBy("rule", "pos").agg(F.count("*"), F.sum("conflicts"), F.sum(F.expr("at_once - alone")))
+        tallies: dict[int, dict[int, Tally]] = defaultdict(dict)
+        for number, position, matches, conflicts, mutual in sums.collect():
+            tallies[number][position] = Tally(matches, conflicts - mutual // 2)
+        return dict(tallies)
 
     def with_partners(self, rows: DataFrame) -> DataFrame:
-        """Adds to some of `self.rows` the partner's columns, as `other_...`."""
-        partner = as_other([*self.layout.names, "broken"])
+        """Adds to some of `self.rows` the partner's ids, values and `broken`, as `other_...`."""
+        partner = as_other([*self.batch.names, "broken"])
         if self.evidence is None:
             return rows.selectExpr("*", *partner)
-        partners = self.evidence.suspects.selectExpr("r AS partner_r", *partner)
+        partners = self.evidence.numbered.selectExpr("r AS partner_r", *partner)
         return rows.join(partners, F.expr("other_r = partner_r"), "inner")
 
 
-def _one_row_per_match(rows: DataFrame, names: list[str]) -> DataFrame:
+@dataclass(frozen=True)
+class RuleViolations:
+    """One rule's share of a batch's violations."""
+
+    of_batch: Violations
+    number: int
+
+    @property
+    def layout(self) -> Layout:
+        return self.of_batch.batch.layouts[self.number]
+
+    @property
+    def rows(self) -> DataFrame:
+        return self.of_batch.rows.where(is_rule([self.number]))
+
+    @property
+    def evidence(self) -> Evidence | None:
+        return self.of_batch.evidence and self.of_batch.evidence.of_rules([self.number])
+
+    @property
+    def tallies(self) -> dict[int, Tally]:
+        return self.of_batch.tallies.get(self.number, {})
+
+    def with_partners(self, rows: DataFrame) -> DataFrame:
+        return self.of_batch.with_partners(rows)
+
+
+def reach_of(batch: Batch, clock: Clock) -> Reach:
+    reach = {}
+    for number, member in batch.members.items():
+        assert member.rule.within is not None
+        reach[number] = clock.reach(member.rule.within, member.first_checked)
+    return reach
+
+
+def _one_row_per_match(rows: DataFrame, batch: Batch) -> DataFrame:
     """Adds up a match's two sides. Both have counted its pair with itself, which has one order."""
-    return rows.groupBy(*names, "pos").agg(
+    return rows.groupBy("rule", *batch.names, "pos").agg(
         F.expr("max(broken) AS broken"),
         F.expr("sum(conflicts) - max(alone) AS conflicts"),
         F.expr("sum(at_once) - max(alone) AS at_once"),
@@ -74,34 +139,42 @@ def _one_row_per_match(rows: DataFrame, names: list[str]) -> DataFrame:
     )
 
 
-def detect(
-    matches: DataFrame, size: int, rule: Dependency, layout: Layout, clock: Clock, scratch: Workspace, kept: Workspace
-) -> Violations | None:
-    """None if no match is even a suspect. `matches` has `size` rows. `Violations.rows` needs only `kept`."""
-    if rule.within is None:
-        broken = matches.withColumn("broken", first_broken(rule, layout)).where("broken IS NOT NULL")
-        counts = (f"1L AS {name}" for name in ("conflicts", "at_once", "alone"))
-        return Violations(
-            layout,
-            clock.unfold(kept.materialise(broken)).selectExpr("*", *counts, "pos AS other_pos", "0 AS side"),
-            None,
-        )
-    entries = entries_of(matches, rule, layout)
-    suspects = numbered(in_mixed_groups(entries), size, entries, layout, scratch)
-    suspects = kept.materialise(suspects)
-    cells = Cells.of(suspects, clock, scratch)
-    largest = cells.of_groups.agg(F.max("n")).collect()[0][0]
-    if largest is None:
-        return None
-    found = kept.materialise(verdicts(cells, largest, entries.far_side, clock.reach(rule.within), clock))
-    by_class = found.selectExpr(
-        *("y AS of_y", "side AS of_side", f"{STEP_OF_POS} AS of_step", f"{BIT_OF_POS} AS bit"),
+def _matches_of_cells(evidence: Evidence, batch: Batch) -> DataFrame:
+    """Each entry, once for each snapshot in which its class violates."""
+    cells = evidence.violating_cells.selectExpr(
+        *("y AS cell_y", "side AS cell_side", f"{STEP_OF_POS} AS cell_step", f"{BIT_OF_POS} AS bit"),
         *("pos", "conflicts", "at_once", "other_pos", "other_r"),
     )
-    rows = suspects.join(
-        by_class, F.expr("y = of_y AND side = of_side AND step = of_step AND (mask & bit) != 0"), "inner"
+    in_cell = "y = cell_y AND side = cell_side AND step = cell_step AND (mask & bit) != 0"
+    rows = cells.join(evidence.numbered, F.expr(in_cell), "inner")
+    members = batch.members.items()
+    pairs_with_itself = is_rule(n for n, member in members if member.rule.within and member.rule.within.shortest == 0)
+    return rows.withColumn("alone", F.expr(f"IF(alone AND {pairs_with_itself}, 1L, 0L)"))
+
+
+def _checked_alone(entries: DataFrame, batch: Batch, clock: Clock, kept: Workspace) -> Violations:
+    broken = kept.materialise(
+        entries.where("broken IS NOT NULL").select("rule", *batch.names, "broken", "step", "mask")
     )
-    rows = rows.withColumn("alone", F.expr("IF(alone, 1L, 0L)" if rule.within.shortest == 0 else "0L"))
-    if rule.is_ordered:
-        rows = kept.materialise(_one_row_per_match(rows, layout.names))
-    return Violations(layout, rows, Evidence(suspects, cells, found))
+    counts = (f"1L AS {name}" for name in ("conflicts", "at_once", "alone"))
+    return Violations(batch, clock.unfold(broken).selectExpr("*", *counts, "pos AS other_pos", "0 AS side"), None)
+
+
+def detect(
+    entries: DataFrame, shape: EntryShape, clock: Clock, detector: str, scratch: Workspace, kept: Workspace
+) -> Violations | None:
+    """None if pruning leaves nothing. The result's `rows` read from `kept` only, and its cells from `scratch`."""
+    batch = shape.batch
+    if batch.pairing is Pairing.ALONE:
+        return _checked_alone(entries, batch, clock, kept)
+    pruned = prune(entries, shape, scratch)
+    if pruned is None:
+        return None
+    classes = kept.materialise(numbered(pruned.entries, pruned.largest_group, shape, scratch))
+    cells = Cells.of(classes, clock, scratch)
+    violating = DETECTORS[detector](cells, batch.far_side, reach_of(batch, clock), clock)
+    evidence = Evidence(classes, cells, kept.materialise(cells.with_partners(violating, batch.far_side)))
+    rows = _matches_of_cells(evidence, batch)
+    if batch.pairing is Pairing.TWO_SIDED:
+        rows = kept.materialise(_one_row_per_match(rows, batch))
+    return Violations(batch, rows, evidence)

@@ -78,7 +78,8 @@ class Assembly:
 
     def _new_showcases(self, progress: Mapping[Rule, Progress]) -> dict[Rule, Showcase]:
         outcomes = [
-            Outcome(rule, tallies=tallies_of(done.nights), findings=done.findings) for rule, done in progress.items()
+            Outcome(rule, tallies=tallies_of(done.nights), violations=done.violations)
+            for rule, done in progress.items()
         ]
         new = replace(self._checked, outcomes=outcomes)
         all_examples = self._job.runtime.each(new.examples, new.outcomes)

@@ -13,13 +13,11 @@ from pyspark.sql import DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.detection.entries import entries_of
-from tgfd_spark.checking.detection.partitions import numbered
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS
 from tgfd_spark.checking.incremental.format_1 import Fault
 from tgfd_spark.checking.incremental.masks import mask_within, only_within
 from tgfd_spark.checking.incremental.recasting import recast_matches, types_of
-from tgfd_spark.checking.incremental.running_counts import with_unit_weights
+from tgfd_spark.checking.incremental.running_counts import numbered_matches, with_unit_weights
 from tgfd_spark.checking.incremental.schedule import Recheck, Task
 from tgfd_spark.checking.incremental.state import StoredTable, type_of
 from tgfd_spark.checking.incremental.store import Store
@@ -104,8 +102,7 @@ class DeletedPartners:
         rule = self._task.rule
         layout = self._task.layout
         both = union_all([stored, with_unit_weights(fresh).withColumn("weight", F.expr("-weight"))])
-        entries = entries_of(both, rule, layout)
-        rows = self._work.materialise(numbered(entries.rows, both.count(), entries, layout, self._work))
+        rows = numbered_matches(both, both.count(), rule, layout, self._work)
         rows = rows.withColumn("surplus", F.sum(F.expr("weight * bit_count(mask)")).over(W.partitionBy("y", "side")))
         if self._columns_with(Fault.NAN):
             rows = rows.withColumn("least", F.min("surplus").over(W.partitionBy("g"))).where("least >= 0")

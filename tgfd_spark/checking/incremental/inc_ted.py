@@ -12,9 +12,10 @@ from dataclasses import dataclass
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.detection.batches import Member
+from tgfd_spark.checking.detection.one_pass import Detection
 from tgfd_spark.checking.detection.snapshot_masks import Clock, mask_from
-from tgfd_spark.checking.detection.vacuity import untested
-from tgfd_spark.checking.detection.violations import Tally, Violations, detect
+from tgfd_spark.checking.detection.violations import RuleViolations, Tally
 from tgfd_spark.checking.incremental.masks import count_by_position, only_within
 from tgfd_spark.checking.incremental.running_counts import running_counts, with_unit_weights
 from tgfd_spark.checking.incremental.schedule import Task, is_endless
@@ -26,15 +27,16 @@ from tgfd_spark.engine.workspace import Workspace, union_all
 class Detected:
     nights: dict[int, Night]
     """By position. Their `occurring` and `files` are still empty."""
-    findings: Violations | None
+    violations: RuleViolations | None
     next_counts: DataFrame | None
     """For a window without end, the running counts that the next run is to get."""
 
 
 class IncTED:
-    def __init__(self, task: Task, clock: Clock, work: Workspace) -> None:
+    def __init__(self, task: Task, clock: Clock, detector: str, work: Workspace) -> None:
         self._task = task
         self._clock = clock
+        self._detector = detector
         self._work = work
 
     def run(self, matches: DataFrame, earlier_counts: DataFrame | None) -> Detected:
@@ -43,6 +45,7 @@ class IncTED:
         `earlier_counts` are running counts, which stand for the matches before those.
         """
         task = self._task
+        first_checked = task.recheck.deleted if task.recheck else task.first_checked
         match_counts = count_by_position(matches, self._clock)
         size = sum(match_counts.values())
         next_counts = None
@@ -54,14 +57,16 @@ class IncTED:
             reached_for_good = only_within(matches, range(task.kept_from))
             next_counts = running_counts(reached_for_good, size, task.rule, task.layout, self._work)
         elif task.rule.within is None:
-            matches = matches.withColumn("mask", F.expr(mask_from(self._clock.first_checked)))
+            matches = matches.withColumn("mask", F.expr(mask_from(first_checked)))
 
         with_matches = match_counts.keys() & task.checked
-        findings = None
+        detection = Detection([Member(task.rule, task.layout, first_checked)], self._clock, self._detector, self._work)
         if with_matches:
-            findings = detect(matches, size, task.rule, task.layout, self._clock, self._work, self._work)
-        tallies = findings.tallies() if findings else {}
-        without_test = untested(matches, task.rule, task.layout, self._clock, with_matches - tallies.keys())
+            detection.add({0: matches.selectExpr("*", "0 AS part")}, is_weighted=is_endless(task.rule))
+        violations = detection.violations(self._work).get(0)
+        tallies = violations.tallies if violations else {}
+        in_doubt = with_matches - tallies.keys()
+        without_test = in_doubt - detection.tested({0: in_doubt}, one_is_enough=False)[0] if in_doubt else set()
 
         nights = {}
         for position in task.checked:
@@ -74,4 +79,4 @@ class IncTED:
                 occurring=[],
                 files=[],
             )
-        return Detected(nights, findings, next_counts)
+        return Detected(nights, violations, next_counts)

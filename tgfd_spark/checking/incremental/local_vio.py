@@ -21,9 +21,9 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.balance_record import balance_record
-from tgfd_spark.checking.detection.snapshot_masks import Clock, mask_from
+from tgfd_spark.checking.detection.snapshot_masks import mask_from
 from tgfd_spark.checking.detection.vacuity import telling_parts
-from tgfd_spark.checking.detection.violations import Violations
+from tgfd_spark.checking.detection.violations import RuleViolations
 from tgfd_spark.checking.incremental.deleted_partners import DeletedPartners
 from tgfd_spark.checking.incremental.difference import Difference
 from tgfd_spark.checking.incremental.inc_ted import IncTED
@@ -56,7 +56,7 @@ class Progress:
     matches: list[StoredTable]
     running_counts: StoredTable | None
     nights: dict[int, Night]
-    findings: Violations | None
+    violations: RuleViolations | None
     work: MatchingWork
     balance: Sequence[Mapping[str, Any]] = ()
     has_deleted_partners: bool = False
@@ -70,8 +70,7 @@ class LocalVio:
         self._store = store
         self._difference = difference
         self._work = work
-        first_checked = task.recheck.deleted if task.recheck else task.first_checked
-        self._clock = Clock(job.runtime, job.survey.timeline, job.clock.first_judged, first_checked)
+        self._clock = job.clock
         self._columns = [*task.layout.names, "step", "mask", "live", "admitted"]
         self._newest_step, place_in_step = divmod(len(job.survey.timeline) - 1, STEP)
         self._newest_bit = f"shiftleft(1L, {place_in_step})"
@@ -178,12 +177,12 @@ class LocalVio:
         occurrences: Callable[[MatchPlan], DataFrame],
     ) -> Progress:
         taking_part = matches.where("mask != 0").select(*self._task.layout.names, "step", "mask")
-        detected = IncTED(self._task, self._clock, self._work).run(taking_part, earlier_counts)
+        detected = IncTED(self._task, self._clock, self._job.detector, self._work).run(taking_part, earlier_counts)
         next_counts = None if detected.next_counts is None else self._store.add(detected.next_counts)
         empty = [position for position, night in detected.nights.items() if not night["matches"]]
         for position, parts in self._occurring_parts(empty, occurrences).items():
             detected.nights[position]["occurring"] = parts
-        return Progress(tables, next_counts, detected.nights, detected.findings, work)
+        return Progress(tables, next_counts, detected.nights, detected.violations, work)
 
     def _occurrences_in_newest(self, plan: MatchPlan) -> DataFrame:
         return self._difference.newest.matches(plan).selectExpr(f"{self._newest_step}L AS step", "mask")

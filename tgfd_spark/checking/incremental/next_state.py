@@ -29,7 +29,7 @@ def tallies_of(nights: Mapping[int, Night]) -> dict[int, Tally]:
 
 
 class NextState:
-    """`no_result` has no outcomes, and serves to turn findings into rows."""
+    """`no_result` has no outcomes, and serves to turn violations into rows."""
 
     def __init__(self, job: ParallelTED, schedule: Schedule, no_result: Checked, files: ViolationFiles) -> None:
         self._job = job
@@ -90,7 +90,7 @@ class NextState:
         to_merge = self._nights_to_merge(task, progress)
         if not tallies and not to_merge:
             return
-        outcome = Outcome(task.rule, tallies=tallies, findings=progress.findings)
+        outcome = Outcome(task.rule, tallies=tallies, violations=progress.violations)
         rows = replace(self._no_result, outcomes=[outcome]).stored_rows()
         if to_merge:
             self._files.merge(task, rows, to_merge, progress.nights)

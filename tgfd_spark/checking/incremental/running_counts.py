@@ -9,7 +9,8 @@ from pyspark.sql import DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.detection.entries import entries_of
+from tgfd_spark.checking.detection.batches import Batch, Member
+from tgfd_spark.checking.detection.entries import EntryShape
 from tgfd_spark.checking.detection.partitions import numbered
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS
 from tgfd_spark.checking.matching.layout import Layout
@@ -23,13 +24,19 @@ def with_unit_weights(matches: DataFrame) -> DataFrame:
     return matches.selectExpr("*", "1L AS weight", "CAST(NULL AS INT) AS only_side")
 
 
+def numbered_matches(matches: DataFrame, size: int, rule: Dependency, layout: Layout, work: Workspace) -> DataFrame:
+    """In: at most `size` weighted matches of one rule. Out: all their entries, as `numbered` gives them."""
+    shape = EntryShape(Batch({0: Member(rule, layout)}))
+    entries = shape.entries(0, matches.selectExpr("*", "0 AS part"), is_weighted=True).where("x_hash IS NOT NULL")
+    return work.materialise(numbered(entries, size, shape, work))
+
+
 def running_counts(matches: DataFrame, size: int, rule: Dependency, layout: Layout, work: Workspace) -> DataFrame:
     """One or two weighted matches for each XY class, which give later matches the same conflicts and partners.
 
     In and out: the layout's columns, `step`, `mask`, `weight` and `only_side`. `matches` has at most `size` rows.
     """
-    entries = entries_of(matches, rule, layout)
-    rows = work.materialise(numbered(entries.rows, size, entries, layout, work))
+    rows = numbered_matches(matches, size, rule, layout, work)
     is_there = f"y = of_y AND side = of_side AND step = {STEP_OF_POS} AND (mask & {BIT_OF_POS}) != 0"
     chosen = (
         _positions_to_keep(rows)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from pyspark.sql import Column, DataFrame
@@ -13,8 +14,9 @@ from tgfd_spark.checking.matching.size_guard import SizeGuard
 from tgfd_spark.checking.matching.superstep import Folds, Superstep
 from tgfd_spark.checking.planning.gen_assign import GenAssign, Placement
 from tgfd_spark.checking.planning.plan import MatchPlan, split_plan, views_of
-from tgfd_spark.engine.runtime import SHUFFLE_PARTITIONS, logger
+from tgfd_spark.engine.runtime import SHUFFLE_PARTITIONS, Runtime, logger
 from tgfd_spark.engine.workspace import Workspace, union_all
+from tgfd_spark.errors import listed
 from tgfd_spark.graph.fan_outs import FanOuts
 from tgfd_spark.graph.folding import Fold, fold
 from tgfd_spark.graph.statistics import fan_outs
@@ -24,6 +26,13 @@ from tgfd_spark.rules.rule import Rule
 
 # Placing costs a shuffle, which a straggler with fewer matches than this does not repay.
 _WORTH_MOVING = 100_000
+# Past these, a query takes longer to plan than two would take to run.
+_MOST_RULES_ON_SPARK = 32
+_MOST_RULES_ON_SAIL = 12
+_MOST_MATCHES_ON_SAIL = 500_000
+
+Store = Callable[[Mapping[Rule, DataFrame]], None]
+"""Computes and keeps some rules' matches, which have the columns of `Matches`."""
 
 
 @dataclass
@@ -38,6 +47,21 @@ class Matches:
     @property
     def rows(self) -> DataFrame:
         return union_all(self.parts)
+
+
+def _matched_together(plans: Mapping[Rule, MatchPlan], runtime: Runtime) -> list[list[Rule]]:
+    """Sail runs all branches of a query at once, and holds all their hash tables: only small ones go together."""
+    most_rules = _MOST_RULES_ON_SAIL if runtime.is_sail else _MOST_RULES_ON_SPARK
+    most_matches = _MOST_MATCHES_ON_SAIL if runtime.is_sail else math.inf
+    queries: list[list[Rule]] = [[]]
+    matches = 0.0
+    for rule, plan in plans.items():
+        matches += plan.estimate
+        if queries[-1] and (len(queries[-1]) == most_rules or matches > most_matches):
+            queries.append([])
+            matches = plan.estimate
+        queries[-1].append(rule)
+    return queries
 
 
 class Matching:
@@ -61,6 +85,7 @@ class Matching:
         self._partitions = partitions
         self._guard = guard
         self.supersteps: dict[int, Superstep] = {}
+        self.placements: dict[Rule, dict[int, Placement]] = {rule: {} for rule in plans}
         workers = partitions or source.runtime.partitions
         worth_moving = 0 if partitions else _WORTH_MOVING
         self._assigners = {
@@ -70,16 +95,26 @@ class Matching:
         }
 
     def run(self, matcher: str, work: Workspace) -> dict[Rule, Matches]:
-        found = {rule: Matches() for rule in self._plans}
-        if not found:
-            return found
+        """Stores each rule's matches in tables of their own."""
+        found = {rule: Matches(placements=self.placements[rule]) for rule in self._plans}
+
+        def store(matches: Mapping[Rule, DataFrame]) -> None:
+            for rule, rows in matches.items():
+                found[rule].parts.append(work.materialise(rows))
+
+        self.feed(store, matcher, work)
+        return found
+
+    def feed(self, store: Store, matcher: str, work: Workspace) -> None:
+        """Hands the matches to `store`: one superstep at a time, and as many rules together as the engine takes."""
+        if not self._plans:
+            return
         settings = {SHUFFLE_PARTITIONS: str(self._partitions)} if self._partitions else None
         with work.runtime.working(settings):
             for step in self.survey.steps:
-                self._run_superstep(step, matcher, work, found)
-        return found
+                self._run_superstep(step, store, matcher, work)
 
-    def _run_superstep(self, step: int, matcher: str, work: Workspace, found: Mapping[Rule, Matches]) -> None:
+    def _run_superstep(self, step: int, store: Store, matcher: str, work: Workspace) -> None:
         folds = Folds(self._fold(step, work, of_edges=False), self._fold(step, work, of_edges=True))
         superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
         self.supersteps[step] = superstep
@@ -89,21 +124,24 @@ class Matching:
 
         placements = {} if degrees is None else self._placements(degrees)
         for rule, placement in placements.items():
-            found[rule].placements[step] = placement
+            self.placements[rule][step] = placement
         moving = {rule: placement for rule, placement in placements.items() if placement.moved}
         plans = dict(self._plans)
         for rule, placement in moving.items():
             plans[rule] = split_plan(plans[rule], placement.workload.pivot, placement.workload.widest_edge)
         superstep.share(plans.values(), work)
 
-        def match(rule: Rule) -> None:
-            logger.info("%smatching %s", self._log_prefix(step), rule.name)
-            rows = superstep.matches(plans[rule], moving.get(rule))
-            rows = rows.withColumn("part", self._partition(rule, placements.get(rule)))
-            found[rule].parts.append(work.materialise(rows).withColumn("step", F.lit(step).cast("long")))
+        def match(rules: list[Rule]) -> None:
+            logger.info("%smatching %s", self._log_prefix(step), listed([rule.name for rule in rules], 3))
+            matches = {}
+            for rule in rules:
+                part = self._partition(rule, placements.get(rule)).alias("part")
+                rows = superstep.matches(plans[rule], moving.get(rule))
+                matches[rule] = rows.select("*", part, F.lit(step).cast("long").alias("step"))
+            store(matches)
 
         with work.runtime.working(work.runtime.placing_settings if moving else None):
-            work.runtime.each(match, plans)
+            work.runtime.each(match, _matched_together(plans, work.runtime))
 
     def preview(self, matcher: str, work: Workspace) -> dict[Rule, Placement]:
         """The first superstep's placements. It matches nothing, but lets the guard note every explosion."""

@@ -46,26 +46,30 @@ class Operand:
         return self.column == "NaN" if self.type.is_floating else F.lit(False)
 
     @property
-    def sort_keys(self) -> list[Column]:
-        """Columns that put its values in an order which no widening changes, and that differ where they do."""
-        if self.type.kind is Kind.NUMBER:
-            return [self.is_nan, self.number.rounded, sortable_integer(self.column), self.column]
-        if self.type.kind is Kind.FLOAT:
-            # Sail's min and max pass over NaN, so it gets a key of its own.
-            return [self.is_nan, self.column]
-        return [self.column]
+    def sort_keys(self) -> list[tuple[Column, str]]:
+        """Columns, with their SQL types, that put its values in an order which no widening changes. It is the last."""
+        own = self.column, carrier(self.type)
+        if self.type.kind is not Kind.NUMBER:
+            return [own]
+        return [
+            (self.is_nan, "BOOLEAN"),
+            (self.number.rounded, "DOUBLE"),
+            (sortable_integer(self.column), "STRING"),
+            own,
+        ]
 
 
-def in_one_type(left: Operand, right: Operand) -> tuple[Column, Column] | None:
-    """Both values, where the engine's own `=` and `<` are exact for them; None where they meet as `Number`s."""
+def in_one_type(left: Operand, right: Operand) -> tuple[Column, Column, str] | None:
+    """Both values and their SQL type, if the engine compares them exactly; None if they meet as `Number`s."""
     kinds = {left.type.kind, right.type.kind}
     if kinds == TEMPORAL:
-        return _at_midnight(left, right.type), _at_midnight(right, left.type)
+        timestamp = left.type if left.type.kind is Kind.TIMESTAMP else right.type
+        return _at_midnight(left, timestamp), _at_midnight(right, timestamp), carrier(timestamp)
     if len(kinds) == 1 and carrier(left.type) == carrier(right.type):
-        return left.column, right.column
+        return left.column, right.column, carrier(left.type)
     both = wider_type(left.type, right.type)
     if both is not None and both.kind in (Kind.DECIMAL, Kind.TIMESTAMP):
-        return left.column.cast(carrier(both)), right.column.cast(carrier(both))
+        return left.column.cast(carrier(both)), right.column.cast(carrier(both)), carrier(both)
     return None
 
 
@@ -174,7 +178,7 @@ def _with_column(left: Operand, comparison: Operator, right: Operand) -> Column:
     # A NaN fails every comparison, though the engines take it for equal to itself and for the greatest number.
     if columns is None or kinds & (NUMERIC - FIXED_POINT):
         return left.number.compare(comparison.holds, right.number)
-    as_stored: Column = comparison.holds(*columns)
+    as_stored: Column = comparison.holds(*columns[:2])
     if kinds == {Kind.TEXT} and comparison.is_order:
         return F.coalesce(left.number.compare(comparison.holds, right.number), as_stored)
     return as_stored
