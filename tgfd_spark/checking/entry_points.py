@@ -47,6 +47,7 @@ def check(
     incremental: str | os.PathLike[str] | None = None,
     allow_huge: bool = False,
     detector: str | None = None,
+    superstep: int | None = None,
 ) -> Result:
     """Checks the rules on every snapshot, on the graph's session.
 
@@ -56,9 +57,10 @@ def check(
     `incremental` is an output folder: the work stored there is reused, and the result is written there.
     `allow_huge` matches a pattern even if it explodes to over a billion matches in one snapshot.
     `detector` is "window" (the default on Spark) or "planes" (the default on the embedded engine).
+    `superstep` is how many snapshots are matched at once.
     """
     source = source_of(graph)
-    options = Options(matcher, since, allow_unknown, balance, partitions, allow_huge, detector)
+    options = Options(matcher, since, allow_unknown, balance, partitions, allow_huge, detector, superstep)
     with source.working():
         if incremental is not None:
             return _check_incrementally(source, rules, options, incremental, work_dir)
@@ -91,11 +93,13 @@ def explain(
     matcher: str | None = None,
     partitions: int | None = None,
     work_dir: str | os.PathLike[str] | None = None,
+    superstep: int | None = None,
 ) -> str:
     """The plan that `check` would follow, for people to read."""
     source = source_of(graph)
     with source.working():
-        job = job_for(source, rules, Options(matcher, allow_unknown=allow_unknown, partitions=partitions))
+        options = Options(matcher, allow_unknown=allow_unknown, partitions=partitions, superstep=superstep)
+        job = job_for(source, rules, options)
         work = Workspace.open(source.runtime, work_dir)
         try:
             return Explanation.of(plan_of(job, work), job.rules)

@@ -64,6 +64,7 @@ class Options:
     partitions: int | None = None
     allow_huge: bool = False
     detector: str | None = None
+    superstep: int | None = None
 
     def __post_init__(self) -> None:
         if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:
