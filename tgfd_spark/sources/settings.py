@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from tgfd_spark.sources.column_names import ColumnNames
 from tgfd_spark.sources.formats.options import ReadOptions
+from tgfd_spark.sources.history.options import HistoryOptions
 from tgfd_spark.sources.history.sampling import Every
 
 _HISTORY_ROLES = {"valid_from": ["valid_from"], "valid_to": ["valid_to"], "op": ["op", "_change_type"]}
@@ -26,6 +27,7 @@ class Settings:
     inclusive_end: bool = False
     attributes: tuple[str, ...] = ()
     authors_names: bool = False
+    history: HistoryOptions = field(default_factory=HistoryOptions)
 
     def __post_init__(self) -> None:
         self.graph_column_names()  # refuses an unknown role
