@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.values import carrier, recast
+from tgfd_spark.graph.row_hashes import hash_sums, named_hash
 from tgfd_spark.graph.tables import Spelling, Table, signature_of
 from tgfd_spark.rules.value_types import NUMERIC, Kind, ValueType
 
@@ -45,14 +46,12 @@ def signatures_in_types(table: Table, types: Mapping[str, ValueType]) -> dict[Sp
     In a single file or a DataFrame, a column widens in all snapshots at once, which must not count as rewriting them.
     """
     aliases = {f"s{index}": name for index, name in enumerate(sorted(table.columns))}
-    hashes = []
+    hashes = {}
     for alias, name in aliases.items():
         now = table.columns[name]
         earlier = types.get(name, now)
         as_it_was = f"({_converted(alias, now, earlier)})"
         is_exact = F.expr(f"({_converted(as_it_was, earlier, now)}) <=> {alias}")
-        hashed = F.when(is_exact, F.xxhash64(F.lit(name), F.expr(as_it_was))).otherwise(F.xxhash64(alias))
-        hashes.append(F.when(F.col(alias).isNotNull(), hashed))
-    rows = table.rows(aliases).select("t", F.xxhash64(*hashes).alias("h"))
-    sums = rows.groupBy("t").agg(F.count("*"), F.expr("sum(h & 2147483647)"), F.expr("sum(shiftright(h, 33))"))
-    return {row[0]: signature_of(table.keys, *row) for row in sums.collect()}
+        hashes[alias] = F.when(is_exact, named_hash(name, as_it_was)).otherwise(F.xxhash64(alias))
+    sums = hash_sums(table.rows(aliases), hashes, table.runtime)
+    return {row[0]: signature_of(table.keys, *row) for row in sums}
