@@ -20,7 +20,7 @@ import pytest
 from pyspark.sql.pandas.types import from_arrow_schema
 
 import tgfd_spark as tgfd
-from tests.oracles.brute_force import brute_force, is_ordered
+from tests.oracles.brute_force import brute_force, has_direction, is_ordered
 
 ROOT = Path(__file__).parent.parent
 SHARED = ROOT.parent / "shared"
@@ -185,7 +185,8 @@ def assert_agrees_with_oracle(case, summary, rows):
         assert Counter((match, n) for _, match, _, n in own) == Counter(expected.conflicts.items()), spec
         for _, match, partner, _ in own:
             assert partner in expected.partners[match], spec
-            assert partner[0] == max(t for t, _, _ in expected.partners[match]), spec
+            if not has_direction(spec):
+                assert partner[0] == max(t for t, _, _ in expected.partners[match]), spec
 
 
 def assert_pairs_agree(case, spec, rows):

@@ -2,7 +2,6 @@
 
 import csv
 import itertools
-import json
 import random
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -11,6 +10,7 @@ from decimal import Decimal
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from tests.checking.rule_texts import rule_text
 from tests.oracles.brute_force import Spec, brute_force, terms_of, text
 
 BIG = 2**53
@@ -112,87 +112,7 @@ class Case:
         return folder
 
 
-def _name_text(name):
-    return name if name.isalnum() else f"`{name}`"
-
-
-def _term_text(term):
-    variable, attribute = term
-    return f"{variable}.{_name_text(attribute)}"
-
-
-def _constant_text(constant):
-    if isinstance(constant, str):
-        return "'" + constant.replace("'", "''") + "'"
-    return str(constant)
-
-
-def _literal_text(literal):
-    form = literal[0]
-    left = _term_text(literal[1])
-    if form == "same":
-        return left
-    if form == "has":
-        return f"has({left})"
-    if form == "other":
-        return f"{left} = other({_term_text(literal[2])})"
-    if form == "in":
-        return f"{left} in [{', '.join(map(_constant_text, literal[2]))}]"
-    right = _term_text(literal[3]) if form == "terms" else _constant_text(literal[3])
-    return f"{left} {literal[2]} {right}"
-
-
-def _pattern_text(spec):
-    """It varies the spelling: every other edge is written backwards, and any label is `:_` or nothing."""
-    any_label = ":_" if len(spec.edges) % 2 else ""
-
-    def inside(name, label):
-        return (name or "") + (f":{_name_text(label)}" if label else any_label)
-
-    def vertex(variable):
-        name = None if variable == "_1" else variable
-        return f"({inside(name, spec.vertices[variable])})"
-
-    paths = []
-    for index, (src, dst, label, name, directed) in enumerate(spec.edges):
-        edge = f"-[{inside(name, label)}]-"
-        if not directed:
-            paths.append(f"{vertex(src)}{edge}{vertex(dst)}")
-        elif index % 2:
-            paths.append(f"{vertex(dst)}<{edge}{vertex(src)}")
-        else:
-            paths.append(f"{vertex(src)}{edge}>{vertex(dst)}")
-    return ", ".join(paths) or vertex("v0")
-
-
-def _window_text(within):
-    if within == (0, None, None):
-        return "any"
-    shortest, longest, unit = within
-    if longest is None:
-        span = f"{shortest}..inf"
-    elif shortest == 0:
-        span = f"{longest}"
-    else:
-        span = f"{shortest}..{longest}"
-    return f"{span} {unit or ''}"
-
-
-def rule_text(spec):
-    keys = {
-        "match": _pattern_text(spec),
-        "missing": spec.missing,
-        "severity": spec.severity,
-        "if": [_literal_text(literal) for literal in spec.if_],
-        "then": [_literal_text(literal) for literal in spec.then],
-        "tolerate": spec.tolerate,
-    }
-    if spec.within:
-        keys["within"] = _window_text(spec.within)
-    return f"  - name: {spec.name}\n" + "".join(f"    {key}: {json.dumps(value)}\n" for key, value in keys.items())
-
-
-def _times(rng, kind, count):
+def random_times(rng, kind, count):
     if kind == "integer":
         return sorted(rng.sample(range(-3, 2 * count), count))
     if kind == "date":
@@ -213,7 +133,7 @@ def _times(rng, kind, count):
     return sorted(rng.sample(moments, count))
 
 
-class _RuleMaker:
+class RuleMaker:
     """Draws one rule for a graph whose t is of this `kind`."""
 
     def __init__(self, rng, case, kind):
@@ -320,15 +240,15 @@ class _RuleMaker:
         )
 
 
-class _GraphMaker:
+class GraphMaker:
     """Draws a few vertices and edges, of which some change from one snapshot to the next."""
 
-    def __init__(self, rng, is_long):
+    def __init__(self, rng, is_long, values_of):
         self.rng = rng
         ids = rng.choice([[1, 2, 10, -4, BIG + 1], ["1", "01", "p q", "é", "Z"]])
         self.ids = ids[:3] if is_long else ids
         self.pools = {}
-        for name, (_, values) in COLUMNS.items():
+        for name, values in values_of.items():
             self.pools[name] = [*rng.sample(values, 2), rng.choice([*values, None, None, None])]
         second_reading = rng.choice(self.ids)
         self.vertices = [self._vertex(id_) for id_ in (*self.ids, second_reading)]
@@ -372,20 +292,21 @@ def _add_rules(rng, case, kind, rule_count):
     vertices = [vertex for vertex in case.vertices if vertex["t"] in first_times]
     edges = [edge for edge in case.edges if edge["t"] in first_times]
     while len(case.specs) < rule_count:
-        spec = _RuleMaker(rng, case, kind).spec(f"rule{len(case.specs)}")
+        spec = RuleMaker(rng, case, kind).spec(f"rule{len(case.specs)}")
         may_reach_further = len(case.times) > SUPERSTEP and spec.within
         trial = replace(spec, within=(0, None, None)) if may_reach_further else spec
         if rng.random() < 0.08 or brute_force(vertices, edges, trial).conflicts:
             case.specs.append(spec)
 
 
-def random_case(seed, rule_count=6):
-    rng = random.Random(seed)
-    kind = ["integer", "date", "timestamp"][seed % 3]
+def kind_of_time(seed):
+    return ["integer", "date", "timestamp"][seed % 3]
+
+
+def case_without_rules(rng, seed, graph, count):
+    """`count` snapshots of `graph`. The seed picks the kind of t, and the form."""
     form = ["frames", "layout", "csv", "file"][seed % 4]
-    count = rng.choice([66, 131]) if seed % 5 == 0 else rng.randint(1, 7)
-    graph = _GraphMaker(rng, is_long=count > SUPERSTEP)
-    times = _times(rng, kind, count)
+    times = random_times(rng, kind_of_time(seed), count)
     vertices = []
     edges = []
     for t in times:
@@ -396,8 +317,15 @@ def random_case(seed, rule_count=6):
     if form == "csv":
         vertices = [_in_csv(vertex) for vertex in vertices]
         edges = [_in_csv(edge) for edge in edges]
-    case = Case(vertices, edges, [], form, since=rng.choice([None, None, rng.choice(times)]))
-    _add_rules(rng, case, kind, rule_count)
+    return Case(vertices, edges, [], form, since=rng.choice([None, None, rng.choice(times)]))
+
+
+def random_case(seed, rule_count=6):
+    rng = random.Random(seed)
+    count = rng.choice([66, 131]) if seed % 5 == 0 else rng.randint(1, 7)
+    values_of = {name: values for name, (_, values) in COLUMNS.items()}
+    case = case_without_rules(rng, seed, GraphMaker(rng, count > SUPERSTEP, values_of), count)
+    _add_rules(rng, case, kind_of_time(seed), rule_count)
     return case
 
 

@@ -1,29 +1,20 @@
 """A brute-force checker, written from the documented semantics. It imports nothing from the product.
 
-A graph is two lists of dicts. A term is (variable, attribute), and a literal is one of
-("same", term), ("other", term, term), ("const", term, op, constant), ("terms", term, op, term),
-("in", term, constants) and ("has", term). A constant is a Decimal (a number) or a str (quoted).
+A graph is two lists of dicts, and a rule is a `Spec`. Its literals are described in `literals.py`.
 """
 
 import itertools
-import math
-import operator
-import re
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import timedelta
 from decimal import Decimal
 
 from dateutil.relativedelta import relativedelta
 
-OPERATORS = {
-    "=": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
-}
+from tests.oracles.expressions import Match, Snapshot, value_of
+from tests.oracles.literals import holds_alone, pair_test, terms_of, uses_direction
+from tests.oracles.paths import embeddings, with_label
+from tests.oracles.stored_values import moment, text
 
 
 @dataclass
@@ -49,133 +40,52 @@ class Expected:
     pairs: Counter = field(default_factory=Counter)
 
 
-def terms_of(literal):
-    if literal[0] == "other":
-        return [literal[1], literal[2]]
-    return [literal[1], literal[3]] if literal[0] == "terms" else [literal[1]]
-
-
-def text(value):
-    """A value as the results print it."""
-    if value is None or isinstance(value, str):
-        return value
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, datetime):
-        return value.isoformat(" ").rstrip("0") if value.microsecond else value.isoformat(" ")
-    if isinstance(value, float):
-        return re.sub(r"e\+?(-?)0*", r"e\1", repr(value + 0.0))
-    return f"{value:f}" if isinstance(value, Decimal) else str(value)
-
-
-def number(value):
-    if not isinstance(value, str):
-        return value
-    return Decimal(value) if re.fullmatch(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?", value) else None
-
-
-def moment(value):
-    return value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
-
-
-def is_nan(value):
-    return isinstance(value, float) and math.isnan(value)
-
-
-def compare(a, op, b):
-    if a is None or b is None or is_nan(a) or is_nan(b):
-        return False
-    if isinstance(a, date):
-        return OPERATORS[op](moment(a), moment(b))
-    if isinstance(a, str) and isinstance(b, str):
-        both_are_numbers = number(a) is not None and number(b) is not None
-        if op in ("=", "!=") or not both_are_numbers:
-            return OPERATORS[op](a, b)
-    a = number(a)
-    b = number(b)
-    if a is None or b is None:
-        return False
-    if float in (type(a), type(b)):
-        return OPERATORS[op](float(a), float(b))
-    return OPERATORS[op](a, b)
-
-
-def in_type_of(value, constant):
-    """A quoted constant is read in the type of the value that it meets."""
-    if not isinstance(constant, str) or isinstance(value, str) or value is None:
-        return constant
-    if isinstance(value, bool):
-        return constant == "true"
-    return datetime.fromisoformat(constant) if isinstance(value, date) else Decimal(constant)
-
-
-def holds_alone(literal, values):
-    value = values[literal[1]]
-    if literal[0] == "has":
-        return value is not None
-    if literal[0] == "in":
-        return any(compare(value, "=", in_type_of(value, constant)) for constant in literal[2])
-    kind, _, op, right = literal
-    return compare(value, op, values[right] if kind == "terms" else in_type_of(value, right))
-
-
-def holds(literal, first, second, in_then):
-    if literal[0] not in ("same", "other"):
-        return holds_alone(literal, first) and holds_alone(literal, second)
-    a = first[literal[1]]
-    b = second[literal[-1]]
-    if is_nan(a) and is_nan(b):
-        return True
-    return (in_then and a is None and b is None) or compare(a, "=", b)
-
-
 def terms_in(literals):
     return sorted(set(itertools.chain.from_iterable(map(terms_of, literals))))
 
 
-def is_ordered(spec):
+def has_other(spec):
     return any(literal[0] == "other" for literal in spec.if_ + spec.then)
+
+
+def has_direction(spec):
+    return any(map(uses_direction, spec.if_ + spec.then))
+
+
+def demands_staying(spec):
+    return spec.then == [("stays",)]
+
+
+def is_ordered(spec):
+    """Whether it matters which match of a pair comes first."""
+    return has_other(spec) or has_direction(spec) or demands_staying(spec)
 
 
 def rows_at(t, rows):
     return [row for row in rows if row["t"] == t]
 
 
-def with_label(label, rows):
-    return [row for row in rows if label in (None, row["label"])]
-
-
-def edges_for(pattern_edge, vertex_at, edges):
-    src, dst, label, _, directed = pattern_edge
-    ends = [(vertex_at[src]["id"], vertex_at[dst]["id"])]
-    if not directed:
-        ends.append((vertex_at[dst]["id"], vertex_at[src]["id"]))
-    return [edge for edge in with_label(label, edges) if (edge["src"], edge["dst"]) in ends]
-
-
 def matches_in(vertices, edges, spec):
-    """The matches of one snapshot: each one's values, under its ids and its values as text."""
+    """The matches of one snapshot, each under its ids and its values as text."""
     terms = terms_in(spec.if_ + spec.then)
-    edge_names = [name for _, _, _, name, _ in spec.edges]
+    candidates = {variable: with_label(label, vertices) for variable, label in spec.vertices.items()}
+    snapshot = Snapshot(vertices, edges)
     found = {}
-    for chosen in itertools.product(*(with_label(label, vertices) for label in spec.vertices.values())):
-        if len({vertex["id"] for vertex in chosen}) < len(chosen):
-            continue
-        vertex_at = dict(zip(spec.vertices, chosen, strict=True))
-        for used in itertools.product(*(edges_for(edge, vertex_at, edges) for edge in spec.edges)):
-            row_at = vertex_at | dict(zip(edge_names, used, strict=True))
-            values = {(variable, attribute): row_at[variable].get(attribute) for variable, attribute in terms}
-            ids = tuple(sorted((variable, text(row["id"])) for variable, row in vertex_at.items()))
-            texts = tuple(sorted((".".join(term), text(value)) for term, value in values.items()))
-            found[ids, texts] = values
+    for vertex_at, edge_at in embeddings(candidates, spec.edges, edges):
+        row_at = vertex_at | edge_at
+        values = {(variable, attribute): row_at[variable].get(attribute) for variable, attribute in terms}
+        ids = tuple(sorted((variable, text(row["id"])) for variable, row in vertex_at.items()))
+        texts = tuple(sorted((".".join(term), text(value)) for term, value in values.items()))
+        found[ids, texts] = Match(values, vertex_at, snapshot)
     return found
 
 
 def takes_part(values, spec):
     for literal in spec.if_:
-        if literal[0] == "same" and values[literal[1]] is None:
+        if literal[0] == "same" and value_of(literal[1], values) is None:
             return False
-        if literal[0] not in ("same", "other") and not holds_alone(literal, values):
+        is_about_a_pair = literal[0] in ("same", "other") or uses_direction(literal)
+        if not is_about_a_pair and not holds_alone(literal, values):
             return False
     return spec.missing != "skip" or all(values[term] is not None for term in terms_in(spec.then))
 
@@ -208,11 +118,13 @@ def all_matches(vertices, edges, spec, times):
 
 
 def pairs_in_reach(matches, spec, times):
-    """With `other`, both orders of a pair come."""
+    """With `other`, both orders of a pair come. With `earlier` or `later`, a pair is (later, earlier)."""
     if spec.within is None:
         return [(match, match) for match in matches]
     reach = {(a, b) for a, b in itertools.product(times, repeat=2) if in_reach(a, b, times, spec.within)}
-    if is_ordered(spec):
+    if has_direction(spec):
+        return [(a, b) for a, b in itertools.product(matches, repeat=2) if b[0] < a[0] and (a[0], b[0]) in reach]
+    if has_other(spec):
         pairs = itertools.product(matches, repeat=2)
     else:
         pairs = itertools.combinations_with_replacement(matches, 2)
@@ -231,22 +143,60 @@ def status_of(spec, figures, has_tested_a_pair):
     return "passed" if has_tested_a_pair else "vacuous"
 
 
+def judge_pairs(matches, spec, times):
+    """The violating pairs, and the snapshots at which some pair was put to the test."""
+    self_is_a_test = any(literal[0] != "same" for literal in spec.then)
+    premises = [pair_test(literal, in_then=False) for literal in spec.if_]
+    demands = [pair_test(literal, in_then=True) for literal in spec.then]
+    violations = []
+    tested_times = set()
+    for a, b in pairs_in_reach(matches, spec, times):
+        first = matches[a]
+        second = matches[b]
+        if not all(holds(first, second) for holds in premises):
+            continue
+        if a != b or self_is_a_test:
+            tested_times.add(max(a[0], b[0]))
+        if not all(holds(first, second) for holds in demands):
+            violations.append((a, b))
+    return violations, tested_times
+
+
+def judge_staying(matches, spec, times):
+    """Likewise for `stays`. A match that went is paired with itself, moved to the snapshot that lacks it."""
+    agreements = [pair_test(literal, in_then=False) for literal in spec.if_ if literal[0] == "same"]
+    matches_at = defaultdict(list)
+    for (t, _, _), match in matches.items():
+        matches_at[t].append(match)
+    next_time = dict(itertools.pairwise(times))
+
+    def agree(first, second):
+        return all(holds(first, second) for holds in agreements)
+
+    violations = []
+    tested_times = set()
+    for (t, ids, texts), match in matches.items():
+        if t not in next_time:
+            continue
+        tested_times.add(next_time[t])
+        if not any(agree(match, successor) for successor in matches_at[next_time[t]]):
+            violations.append(((next_time[t], ids, texts), (t, ids, texts)))
+    return violations, tested_times
+
+
 def brute_force(vertices, edges, spec, since=None):
+    """Raises `Unspecified` if the answer hangs on a point that the documentation leaves open."""
     times = sorted({vertex["t"] for vertex in vertices})
     judged_times = {t for t in times if since is None or t >= since}
     matches = all_matches(vertices, edges, spec, times)
-    self_is_a_test = any(literal[0] != "same" for literal in spec.then)
+    judge = judge_staying if demands_staying(spec) else judge_pairs
+    violations, tested_times = judge(matches, spec, times)
+    has_tested_a_pair = bool(tested_times & judged_times)
+    order_matters = is_ordered(spec)
     expected = Expected({})
-    has_tested_a_pair = False
-    for a, b in pairs_in_reach(matches, spec, times):
+    for a, b in violations:
         later = max(a[0], b[0])
-        if not all(holds(literal, matches[a], matches[b], in_then=False) for literal in spec.if_):
-            continue
-        if later in judged_times and (a != b or self_is_a_test):
-            has_tested_a_pair = True
-        if all(holds(literal, matches[a], matches[b], in_then=True) for literal in spec.then):
-            continue
-        pair = (a, b) if is_ordered(spec) else frozenset((a, b))
+        pair = (a, b) if order_matters else frozenset((a, b))
         expected.pairs[pair, later] += 1
         for own, partner in {(a, b), (b, a)}:
             if own[0] == later:

@@ -9,7 +9,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from tests.checking.typed_columns import moment_meaning
-from tests.oracles.brute_force import OPERATORS, Expected, is_ordered, terms_of
+from tests.oracles.brute_force import Expected, is_ordered
+from tests.oracles.literals import terms_of
+from tests.oracles.stored_values import OPERATORS
 
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
