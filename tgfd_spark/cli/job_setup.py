@@ -52,6 +52,7 @@ def job_options(arguments: Namespace) -> Options:
         allow_unknown=getattr(arguments, "allow_unknown", False),
         balance=not arguments.no_balance,
         partitions=arguments.partitions,
+        superstep=arguments.superstep,
         allow_huge=arguments.allow_huge,
         detector=arguments.detector,
     )

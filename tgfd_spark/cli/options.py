@@ -63,6 +63,9 @@ def add_engine_and_matching(command: ArgumentParser) -> None:
     )
     engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")
     engine.add_argument("--partitions", type=whole_number, metavar="N", help="balance the matching over N partitions")
+    engine.add_argument(
+        "--superstep", type=whole_number, metavar="N", help="match N snapshots at once, up to 64, the default"
+    )
 
 
 def add_rules(command: ArgumentParser) -> None:
