@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from tgfd_spark.rules import instants
 from tgfd_spark.rules.literals import Constant
-from tgfd_spark.rules.syntax import MAX_DIGITS
+from tgfd_spark.rules.pattern_builder import MAX_DIGITS
 from tgfd_spark.rules.value_types import NUMERIC, TEXT, TIME_OF_DAY, Kind, ValueType
 
 NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?"

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 import json
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
-from tgfd_spark.errors import Problem, suggest
-from tgfd_spark.rules.literals import Condition, Has, Literal, Other, PairLiteral, Same, Term, terms_of
-from tgfd_spark.rules.pattern import Pattern
+from tgfd_spark.errors import Problem
+from tgfd_spark.rules.expressions import Aggregate
+from tgfd_spark.rules.literals import Condition, Exists, FirstForm, Has, Literal, Other, Stays, Term, has, terms_of
+from tgfd_spark.rules.pattern import Path, Pattern
 from tgfd_spark.rules.window import Window
-
-MAX_LITERALS = 200
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Dependency:
 
     @property
     def terms(self) -> list[Term]:
-        """Every term that the rule names, once, in order of appearance."""
+        """Every term that the rule reads outside paths, once, in order of appearance."""
         return list(dict.fromkeys(terms_of(self.literals)))
 
     @property
@@ -40,10 +40,19 @@ class Dependency:
         return any(isinstance(literal, Other) for literal in self.literals)
 
     @property
+    def is_directed(self) -> bool:
+        """Whether it uses `earlier` or `later`, and so pairs a match only with those of earlier snapshots."""
+        return any(literal.is_directed for literal in self.literals)
+
+    @property
+    def is_stays(self) -> bool:
+        return any(isinstance(literal, Stays) for literal in self.then)
+
+    @property
     def admission(self) -> list[Condition]:
         """The conditions that a match must meet to take part in the rule."""
-        conditions: list[Condition] = [literal for literal in self.if_ if isinstance(literal, Condition)]
-        conditions += [Has(literal.term) for literal in self.if_ if isinstance(literal, Same)]
+        conditions = _match_conditions(self.if_)
+        conditions += [has(literal.expression) for literal in self.if_ if isinstance(literal, FirstForm)]
         conditions += self.skip_conditions
         return list(dict.fromkeys(conditions))
 
@@ -55,6 +64,40 @@ class Dependency:
         return [Has(term) for term in terms_of(self.then)]
 
     @property
+    def if_pair_conditions(self) -> list[Condition]:
+        """The conditions of `if` that use `earlier` or `later`."""
+        return _pair_conditions(self.if_)
+
+    @property
+    def then_pair_conditions(self) -> list[Condition]:
+        return _pair_conditions(self.then)
+
+    @property
+    def then_match_conditions(self) -> list[Condition]:
+        """The conditions of `then` that each match must meet on its own."""
+        return _match_conditions(self.then)
+
+    @property
+    def path_uses(self) -> list[Aggregate | Exists]:
+        """Each `exists`, `count`, `sum`, `min` and `max`, once, in order of appearance."""
+        parts = itertools.chain.from_iterable(literal.walk() for literal in self.literals)
+        return list(dict.fromkeys(part for part in parts if isinstance(part, Aggregate | Exists)))
+
+    def anchors_of(self, path: Path) -> list[str]:
+        """The rule's vertices that the path names."""
+        names = [node.name for node in path.nodes if node.name is not None]
+        return [name for name in dict.fromkeys(names) if name in self.match.vertices]
+
+    def pattern_of(self, path: Path) -> Pattern:
+        """The path as a pattern. Its unnamed vertices get names that neither it nor the rule uses."""
+        taken = {*self.match.vertices, *self.match.edge_names}
+        taken.update(part.name for part in path.nodes + path.links if part.name is not None)
+        numbered = (f"_{number}" for number in itertools.count(1))
+        unused = (name for name in numbered if name not in taken)
+        nodes = tuple(replace(node, name=node.name or next(unused)) for node in path.nodes)
+        return Pattern((Path(nodes, path.links),))
+
+    @property
     def fingerprint(self) -> str:
         """Stored results and nightly states hold it, so the text that is hashed must never change."""
         if_ = [str(literal) for literal in self.if_]
@@ -64,37 +107,14 @@ class Dependency:
 
     def problems(self) -> Iterator[Problem]:
         """What is wrong whatever the graph."""
-        yield from self.match.problems()
-        if len(self.literals) > MAX_LITERALS:
-            first_too_many = self.literals[MAX_LITERALS]
-            yield Problem(f"a rule may have {MAX_LITERALS} literals at most", first_too_many.terms[0].at)
-            return
-        yield from self._literal_problems()
-        yield from self._skip_problems()
+        from tgfd_spark.rules.problems import problems_of
 
-    def _literal_problems(self) -> Iterator[Problem]:
-        variables = [*self.match.vertices, *self.match.edge_names]
-        terms_by_key: dict[str, Term] = {}
-        for literal in self.literals:
-            for term in literal.terms:
-                if term.variable not in variables:
-                    hint = suggest(term.variable, variables)
-                    yield Problem(f"variable {term.variable!r} is not in the pattern{hint}", term.at)
-                    continue
-                first_with_key = terms_by_key.setdefault(term.key, term)
-                if first_with_key != term:
-                    yield Problem(f"{term} and {first_with_key} would share one name in the results", term.at)
-            if self.within is None and isinstance(literal, PairLiteral):
-                yield Problem(
-                    f"'{literal}' compares two matches, but a rule without 'within' checks each match alone; "
-                    "add 'within: 0' to compare the matches of one snapshot",
-                    literal.terms[0].at,
-                )
+        return problems_of(self)
 
-    def _skip_problems(self) -> Iterator[Problem]:
-        if self.missing != "skip":
-            return
-        for literal in self.then:
-            if isinstance(literal, Has):
-                message = f"'{literal}' cannot fail under 'missing: skip', which leaves out the matches that lack it"
-                yield Problem(message, literal.term.at)
+
+def _match_conditions(literals: Iterable[Literal]) -> list[Condition]:
+    return [literal for literal in literals if isinstance(literal, Condition) and not literal.is_directed]
+
+
+def _pair_conditions(literals: Iterable[Literal]) -> list[Condition]:
+    return [literal for literal in literals if isinstance(literal, Condition) and literal.is_directed]

@@ -9,8 +9,10 @@ from functools import partial
 from typing import Any
 
 from tgfd_spark.errors import InputError, Location, Problem, RuleError, in_file_order, suggest
-from tgfd_spark.rules.dependency import MAX_LITERALS, Dependency
+from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Literal
+from tgfd_spark.rules.pattern import Pattern
+from tgfd_spark.rules.problems import MAX_LITERALS
 from tgfd_spark.rules.rule import Rule, Rules, parse_choice, parse_name, parse_or_report
 from tgfd_spark.rules.syntax import Source, parse_literal, parse_pattern, parse_tolerance, parse_window
 from tgfd_spark.rules.text_files import decoded
@@ -84,8 +86,8 @@ class _Reader:
         values = self._scalars(given)
         if values.get("name"):
             self._claim_name(values["name"], given["name"])
-        if_ = self._literals("if", given.get("if"))
-        then = self._literals("then", given.get("then"))
+        if_ = self._literals("if", given.get("if"), values.get("match"))
+        then = self._literals("then", given.get("then"), values.get("match"))
         if values.get("match") is None:
             return
 
@@ -135,7 +137,7 @@ class _Reader:
         else:
             self._first_uses[name] = location_of(tree)
 
-    def _literals(self, key: str, tree: Tree | None) -> tuple[Literal, ...]:
+    def _literals(self, key: str, tree: Tree | None, pattern: Pattern | None) -> tuple[Literal, ...]:
         if tree is None:
             return ()
         if is_mapping(tree):
@@ -152,9 +154,9 @@ class _Reader:
                 self._report(f"YAML does not read this literal as text; {hint}", item)
                 continue
             try:
-                literals.append(parse_literal(item))
+                literals.append(parse_literal(item, pattern))
             except RuleError as error:
-                if not _is_cut_inside_quotes(item):
+                if not _is_cut(item, in_brackets=in_brackets):
                     self.found.problems.extend(error.problems)
                     continue
                 hint = QUOTING_HINT if in_brackets else "a literal that holds ' #' needs double quotes around it"
@@ -172,9 +174,14 @@ def _items_of(tree: Tree) -> list[Tree]:
     return [tree] if tree.text else []
 
 
-def _is_cut_inside_quotes(literal: Source) -> bool:
-    """YAML ends the literal `x.a = 'b, c'` at its comma, which leaves an odd number of quotes."""
-    return literal.text.count("'") % 2 == 1
+def _is_cut(literal: Source, *, in_brackets: bool) -> bool:
+    """In brackets, YAML ends `x.a = 'b, c'` and `round(x.a, 2)` at the comma, which leaves a quote or a `(` open."""
+    if literal.text.count("'") % 2 == 1:
+        return True
+    if not in_brackets or literal.text.count("(") <= literal.text.count(")"):
+        return False
+    end = literal.locate(len(literal.text))
+    return end.text[end.column - 1 :].lstrip().startswith(",")
 
 
 def _refuse_if_large(size: int, file: str) -> None:

@@ -76,12 +76,15 @@ class Rule(Dependency):
 
         def literals(key: str, given: str | Iterable[str | Literal]) -> tuple[object, ...]:
             items = [given] if isinstance(given, str) else given
-            return tuple(read(key, item, parse_literal) for item in items)
+            parse = partial(parse_literal, pattern=pattern if isinstance(pattern, Pattern) else None)
+            return tuple(read(key, item, parse) for item in items)
 
+        checked_name = read("name", name, parse_name)
+        pattern = read("match", match, parse_pattern)
         fields = {
-            "name": read("name", name, parse_name),
+            "name": checked_name,
             "description": str(description),
-            "match": read("match", match, parse_pattern),
+            "match": pattern,
             "within": None if within is None else read("within", within, parse_window),
             "if_": literals("if", if_),
             "then": literals("then", then),

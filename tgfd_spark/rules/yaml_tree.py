@@ -14,7 +14,7 @@ from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
 
 from tgfd_spark.errors import Location, Problem, RuleError
-from tgfd_spark.rules.syntax import Source
+from tgfd_spark.rules.source import Source
 
 MAX_DEPTH = 16
 MAX_ALIASES = 10_000
@@ -26,7 +26,10 @@ _RULE_FILE = "rule file"
 _SCALAR_OPENING = re.compile(r"([&!]\S*\s+)*([|>].*\n|['\"])?")
 _SEARCH_WIDTH = 1000
 
-QUOTING_HINT = """inside [...], a literal that holds '[', ',', ': ' or ' #' needs double quotes: "x.a in ['b', 'c']\""""
+QUOTING_HINT = (
+    "inside [...], a literal that holds '[', '{', ',', ': ' or ' #' needs double quotes, "
+    """as in ["round(x.a, 2)", "x.b in ['c', 'd']"]; or put each literal on a line of its own, after '- '"""
+)
 
 
 @dataclass
