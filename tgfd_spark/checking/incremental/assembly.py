@@ -10,7 +10,8 @@ from typing import Any
 from tgfd_spark.checking.checked import VIOLATIONS, Checked
 from tgfd_spark.checking.detection.vacuity import telling_parts, why_no_match, why_no_pair
 from tgfd_spark.checking.incremental.caveats import caveat_of
-from tgfd_spark.checking.incremental.local_vio import MatchingWork, Progress
+from tgfd_spark.checking.incremental.inc_ted import Progress
+from tgfd_spark.checking.incremental.matching_work import MatchingWork
 from tgfd_spark.checking.incremental.next_state import NextState, tallies_of
 from tgfd_spark.checking.incremental.published import Published
 from tgfd_spark.checking.incremental.schedule import Schedule, Task
@@ -69,6 +70,7 @@ class Assembly:
     def _rule_states(self, progress: Mapping[Rule, Progress]) -> dict[str, RuleState]:
         showcases = self._new_showcases(progress)
         next_state = NextState(self._job, self._schedule, self._checked, self._files)
+        next_state.stage_new_rows(progress)
 
         def rule_state(task: Task) -> tuple[str, RuleState]:
             return task.rule.name, next_state.of(task, progress.get(task.rule), showcases.get(task.rule))
@@ -82,9 +84,9 @@ class Assembly:
             for rule, done in progress.items()
         ]
         new = replace(self._checked, outcomes=outcomes)
-        all_examples = self._job.runtime.each(new.examples, new.outcomes)
         showcases = {}
-        for outcome, details, examples in zip(new.outcomes, new.details, all_examples, strict=True):
+        for outcome, details in zip(new.outcomes, new.details, strict=True):
+            examples = new.examples(outcome)
             if examples:
                 tick = self._timeline.ticks[max(outcome.tallies)]
                 showcases[outcome.rule] = Showcase(tick=tick, details=details, examples=examples)
@@ -124,7 +126,7 @@ class Assembly:
             judged_matches=sum(night["matches"] for night in judged),
             tallies=tallies_of(nights),
             why_vacuous=self._why_vacuous(rule, judged),
-            balance=progress.balance if progress else (),
+            balance=progress.work.balance if progress else (),
             caveat=caveat_of(rule, state, self._job.clock),
         )
 
@@ -146,7 +148,7 @@ class Assembly:
             read.update(task.to_read - self._schedule.deleted)
             done = progress.get(task.rule)
             work = done.work if done else MatchingWork()
-            rules.append({"name": task.rule.name, "snapshots_checked": len(task.checked), **work._asdict()})
+            rules.append({"name": task.rule.name, "snapshots_checked": len(task.checked), **work.summary})
         return {
             "last_snapshot": self._timeline.text(len(self._timeline) - 1),
             "failed": self._failures(),

@@ -9,7 +9,8 @@ from tgfd_spark.checking.incremental.assembly import Assembly
 from tgfd_spark.checking.incremental.changed_snapshots import ChangedSnapshots
 from tgfd_spark.checking.incremental.difference import Difference
 from tgfd_spark.checking.incremental.format_1 import Misreading, Upgrade
-from tgfd_spark.checking.incremental.local_vio import LocalVio, Progress
+from tgfd_spark.checking.incremental.inc_ted import IncTED, Progress
+from tgfd_spark.checking.incremental.local_vio import LocalVio, RuleMatches
 from tgfd_spark.checking.incremental.published import Published
 from tgfd_spark.checking.incremental.schedule import Schedule, Task
 from tgfd_spark.checking.incremental.store import Store
@@ -89,14 +90,14 @@ class IncrementalRun:
         matching = _matching_for([task for task in tasks if not task.uses_lmatch], job)
         matches = matching.run(job.matcher, work)
 
-        def carry_out(task: Task) -> Progress:
-            logger.info("checking %s (rule %d of %d)", task.rule.name, tasks.index(task) + 1, len(tasks))
+        def matches_of(task: Task) -> RuleMatches:
+            logger.info("updating the matches of %s (rule %d of %d)", task.rule.name, tasks.index(task) + 1, len(tasks))
             local_vio = LocalVio(task, job, self._store, difference, work)
             if task.uses_lmatch:
                 return local_vio.from_changes()
             return local_vio.from_graph(matches[task.rule], matching)
 
-        progress = job.runtime.each(carry_out, tasks)
+        progress = IncTED(job.runtime.each(matches_of, tasks), job, self._store, work).run()
         return {task.rule: done for task, done in zip(tasks, progress, strict=True)}
 
 

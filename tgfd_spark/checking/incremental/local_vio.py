@@ -1,4 +1,4 @@
-"""The paper's LocalVio, for one rule: gets its matches, hands them to IncTED, and stores what the next run needs.
+"""The paper's LocalVio, for one rule: gets the matches that IncTED needs, and stores those that the next run does.
 
 The matches come from LMatch if the run has one new snapshot, and otherwise from batch matching.
 
@@ -13,70 +13,59 @@ One match may have several rows. Their masks are then disjoint.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.balance_record import balance_record
 from tgfd_spark.checking.detection.snapshot_masks import mask_from
-from tgfd_spark.checking.detection.vacuity import telling_parts
-from tgfd_spark.checking.detection.violations import RuleViolations
 from tgfd_spark.checking.incremental.deleted_partners import DeletedPartners
 from tgfd_spark.checking.incremental.difference import Difference
-from tgfd_spark.checking.incremental.inc_ted import IncTED
 from tgfd_spark.checking.incremental.lmatch import Fate, LMatch
-from tgfd_spark.checking.incremental.masks import mask_within, positions_with_a_row
+from tgfd_spark.checking.incremental.masks import mask_within
 from tgfd_spark.checking.incremental.recasting import recast_matches
 from tgfd_spark.checking.incremental.schedule import Task
-from tgfd_spark.checking.incremental.state import Night, StoredTable, type_of
+from tgfd_spark.checking.incremental.state import StoredTable, type_of
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.matching.all_supersteps import Matches, Matching
 from tgfd_spark.checking.matching.conditions import all_of, condition_column
 from tgfd_spark.checking.parallel_ted import ParallelTED
-from tgfd_spark.checking.planning.plan import MatchPlan, plan_part
+from tgfd_spark.checking.planning.plan import MatchPlan
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.rules.timeline import STEP
 
 
-class MatchingWork(NamedTuple):
-    """How many matches had their values read again, were dropped, and were found by matching."""
-
-    updated: int = 0
-    dropped: int = 0
-    matched: int = 0
-
-
-@dataclass
-class Progress:
-    """What came of a task. `nights` are by position, and have no files yet."""
-
-    matches: list[StoredTable]
-    running_counts: StoredTable | None
-    nights: dict[int, Night]
-    violations: RuleViolations | None
-    work: MatchingWork
-    balance: Sequence[Mapping[str, Any]] = ()
+@dataclass(frozen=True)
+class RuleMatches:
+    task: Task
+    rows: DataFrame
+    """The layout's columns, `step` and `mask`: the new matches, and the earlier ones in their reach."""
+    earlier_counts: DataFrame | None
+    """Running counts, which stand for the matches before those."""
+    tables: list[StoredTable]
+    """What the next run gets."""
+    fates: DataFrame
+    """The `fate` of each match that was handled, its `step` and `mask`, and the `part` that made it."""
+    occurrences: Callable[[MatchPlan], DataFrame]
+    """Gives the `step` and `mask` of the matches of a part of the rule."""
+    matching: Matching | None = None
+    """None if the matches come from LMatch."""
     has_deleted_partners: bool = False
-    """Whether a recheck could use the stored matches of deleted snapshots."""
 
 
 class LocalVio:
     def __init__(self, task: Task, job: ParallelTED, store: Store, difference: Difference, work: Workspace) -> None:
         self._task = task
-        self._job = job
         self._store = store
         self._difference = difference
         self._work = work
-        self._clock = job.clock
         self._columns = [*task.layout.names, "step", "mask", "live", "admitted"]
         self._newest_step, place_in_step = divmod(len(job.survey.timeline) - 1, STEP)
         self._newest_bit = f"shiftleft(1L, {place_in_step})"
 
-    def from_changes(self) -> Progress:
-        """Checks the newest snapshot, whose matches LMatch derives from the live ones."""
+    def from_changes(self) -> RuleMatches:
+        """Has LMatch derive the newest snapshot's matches from the live ones."""
         lmatch = LMatch(self._task.plan, self._task.layout, self._difference)
         carried_table = self._store.add(self._carried_over(lmatch.with_fates(self._stored_matches())))
         carried = self._store.read(carried_table)
@@ -86,12 +75,19 @@ class LocalVio:
         added = self._store.read(added_table)
 
         matches = union_all([carried.select(*self._columns), added.select(*self._columns)])
-        tables = [carried_table, added_table]
-        work = _work_of_lmatch(carried, added)
-        return self._checked(matches, self._stored_counts(), tables, work, self._occurrences_in_newest)
+        inserted = added.where("is_new").withColumn("fate", F.lit(Fate.INSERTED.value))
+        fates = union_all([rows.selectExpr("fate", "step", "mask", "0 AS part") for rows in (carried, inserted)])
+        return RuleMatches(
+            task=self._task,
+            rows=self._taking_part(matches),
+            earlier_counts=self._stored_counts(),
+            tables=[carried_table, added_table],
+            fates=fates,
+            occurrences=self._occurrences_in_newest,
+        )
 
-    def from_graph(self, found: Matches, matching: Matching) -> Progress:
-        """Checks the matches that batch matching `found`, perhaps in more snapshots than this rule needs."""
+    def from_graph(self, found: Matches, matching: Matching) -> RuleMatches:
+        """Takes the matches that batch matching `found`, perhaps in more snapshots than this rule needs."""
         task = self._task
         before_stored = mask_within(range(min(task.to_read), task.stored.start))
         after_stored = mask_from(task.stored.stop)
@@ -111,16 +107,16 @@ class LocalVio:
             matches = union_all([matches, partners.matches.selectExpr("*", "false AS live", "true AS admitted")])
             counts = partners.running_counts
         kept = matches.withColumn("mask", F.expr(mask_from(task.kept_from))).where("live OR mask != 0")
-
-        sums = F.sum(F.bit_count("mask")).alias("matches"), F.count("*").alias("folded")
-        partitions = found.rows.groupBy("step", "part").agg(*sums).collect()
-        work = MatchingWork(matched=sum(partition.folded for partition in partitions))
-        progress = self._checked(matches, counts, [self._store.add(kept)], work, matching.occurrences)
-        progress.has_deleted_partners = partners is not None
-        if len(task.layout.ids) > 1:
-            made = [(partition.step, partition.part, partition.matches) for partition in partitions]
-            progress.balance = balance_record(found.placements, made, matching.survey)
-        return progress
+        return RuleMatches(
+            task=task,
+            rows=self._taking_part(matches),
+            earlier_counts=counts,
+            tables=[self._store.add(kept)],
+            fates=found.rows.selectExpr(f"{Fate.INSERTED} AS fate", "step", "mask", "CAST(part AS INT) AS part"),
+            occurrences=matching.occurrences,
+            matching=matching,
+            has_deleted_partners=partners is not None,
+        )
 
     @property
     def _is_admitted(self) -> Column:
@@ -168,44 +164,8 @@ class LocalVio:
             "*", f"{self._newest_step}L AS step", f"IF(admitted, {self._newest_bit}, 0L) AS mask", "true AS live"
         )
 
-    def _checked(
-        self,
-        matches: DataFrame,
-        earlier_counts: DataFrame | None,
-        tables: list[StoredTable],
-        work: MatchingWork,
-        occurrences: Callable[[MatchPlan], DataFrame],
-    ) -> Progress:
-        taking_part = matches.where("mask != 0").select(*self._task.layout.names, "step", "mask")
-        detected = IncTED(self._task, self._clock, self._job.detector, self._work).run(taking_part, earlier_counts)
-        next_counts = None if detected.next_counts is None else self._store.add(detected.next_counts)
-        empty = [position for position, night in detected.nights.items() if not night["matches"]]
-        for position, parts in self._occurring_parts(empty, occurrences).items():
-            detected.nights[position]["occurring"] = parts
-        return Progress(tables, next_counts, detected.nights, detected.violations, work)
+    def _taking_part(self, matches: DataFrame) -> DataFrame:
+        return matches.where("mask != 0").select(*self._task.layout.names, "step", "mask")
 
     def _occurrences_in_newest(self, plan: MatchPlan) -> DataFrame:
         return self._difference.newest.matches(plan).selectExpr(f"{self._newest_step}L AS step", "mask")
-
-    def _occurring_parts(
-        self, empty: Collection[int], occurrences: Callable[[MatchPlan], DataFrame]
-    ) -> dict[int, list[int]]:
-        """For each snapshot without a match, the indexes of the parts of the rule that do have one.
-
-        With these, a vacuous rule can later say why it is vacuous without reading the snapshots again.
-        """
-        if not empty:
-            return {}
-        occurring: dict[int, list[int]] = {position: [] for position in empty}
-        for index, (pattern, conditions) in enumerate(telling_parts(self._task.rule)):
-            plan = plan_part(pattern, conditions, self._job.survey.catalog)
-            for position in positions_with_a_row(occurrences(plan), empty, self._clock):
-                occurring[position].append(index)
-        return occurring
-
-
-def _work_of_lmatch(carried: DataFrame, added: DataFrame) -> MatchingWork:
-    inserted = added.where("is_new").selectExpr(f"{Fate.INSERTED} AS fate")
-    fates = union_all([carried.select("fate"), inserted]).groupBy("fate").count().collect()
-    counts = {row.fate: row["count"] for row in fates}
-    return MatchingWork(counts.get(Fate.UPDATED, 0), counts.get(Fate.DROPPED, 0), counts.get(Fate.INSERTED, 0))

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import Clock, mask_from
+from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.rules.timeline import STEP, signed
 
 _ROWS_PER_LOOK = 20_000
@@ -26,12 +27,15 @@ def only_within(rows: DataFrame, positions: range) -> DataFrame:
     return rows.withColumn("mask", F.expr(mask_within(positions))).where("mask != 0")
 
 
-def count_by_position(rows: DataFrame, clock: Clock) -> dict[int, int]:
-    """How many of the rows occur in each snapshot that has any."""
+def count_by_rule_and_position(rows: Mapping[int, DataFrame], clock: Clock) -> dict[int, dict[int, int]]:
+    """For each rule's number, how many of its rows occur in each snapshot that has any."""
+    tables = [own.selectExpr(f"{number} AS rule", "step", "mask") for number, own in rows.items()]
     # Few masks differ, so they are counted before they are unfolded.
-    masks = rows.groupBy("step", "mask").count()
-    counts = clock.unfold(masks).groupBy("pos").agg(F.sum("count").alias("total")).collect()
-    return {row.pos: row.total for row in counts}
+    masks = union_all(tables).groupBy("rule", "step", "mask").count()
+    counts: dict[int, dict[int, int]] = {number: {} for number in rows}
+    for number, position, total in clock.unfold(masks).groupBy("rule", "pos").agg(F.sum("count")).collect():
+        counts[number][position] = total
+    return counts
 
 
 def positions_with_a_row(rows: DataFrame, wanted: Collection[int], clock: Clock) -> set[int]:
@@ -43,8 +47,8 @@ def positions_with_a_row(rows: DataFrame, wanted: Collection[int], clock: Clock)
             bits[position // STEP] |= 1 << position % STEP
         cases = " ".join(f"WHEN {step} THEN CAST('{signed(mask)}' AS BIGINT)" for step, mask in bits.items())
         in_those_left = rows.withColumn("mask", F.expr(f"mask & CASE step {cases} ELSE 0L END")).where("mask != 0")
-        found = count_by_position(in_those_left.limit(_ROWS_PER_LOOK), clock)
+        found = clock.unfold(in_those_left.limit(_ROWS_PER_LOOK)).select("pos").distinct().collect()
         if not found:
             break
-        left -= found.keys()
+        left -= {row.pos for row in found}
     return set(wanted) - left

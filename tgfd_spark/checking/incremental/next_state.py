@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from pyspark.sql import DataFrame
+
 from tgfd_spark.checking.checked import Checked
 from tgfd_spark.checking.detection.violations import Tally
 from tgfd_spark.checking.incremental.caveats import LACKS_DELETED, unverified_text
 from tgfd_spark.checking.incremental.format_1 import Fault, in_words
-from tgfd_spark.checking.incremental.local_vio import Progress
+from tgfd_spark.checking.incremental.inc_ted import Progress
 from tgfd_spark.checking.incremental.recasting import types_of
 from tgfd_spark.checking.incremental.schedule import Schedule, Task
 from tgfd_spark.checking.incremental.state import Night, RuleState, Showcase, StoredExplosion, Unverified, fields_of
@@ -17,6 +19,7 @@ from tgfd_spark.checking.incremental.violation_files import ViolationFiles
 from tgfd_spark.checking.outcome import Outcome
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.engine.runtime import logger
+from tgfd_spark.rules.rule import Rule
 
 
 def tallies_of(nights: Mapping[int, Night]) -> dict[int, Tally]:
@@ -39,11 +42,27 @@ class NextState:
         self._timeline = job.survey.timeline
         self._time_type = job.survey.time_type.simpleString()
 
+    def stage_new_rows(self, progress: Mapping[Rule, Progress]) -> None:
+        """Writes the new violations of all rules at once, and notes their files in the nights of `progress`."""
+        outcomes = []
+        for task in self._schedule.tasks:
+            done = progress.get(task.rule)
+            if done is None:
+                continue
+            outcome = Outcome(task.rule, tallies=tallies_of(done.nights), violations=done.violations)
+            to_merge = self._nights_to_merge(task, done)
+            if to_merge:
+                self._files.merge(task, self._stored_rows([outcome]), to_merge, done.nights)
+            elif outcome.tallies:
+                outcomes.append(outcome)
+        if outcomes:
+            nights = {outcome.rule.name: progress[outcome.rule].nights for outcome in outcomes}
+            self._files.stage_rules(self._stored_rows(outcomes), nights)
+
     def of(self, task: Task, progress: Progress | None, showcase: Showcase | None) -> RuleState:
-        """Stages the rule's new files too. Without `progress`, the rule had nothing to check."""
+        """Comes after `stage_new_rows`. Without `progress`, the rule had nothing to check."""
         nights = self._standing_nights(task)
         if progress:
-            self._stage_new_rows(task, progress)
             nights |= progress.nights
         by_tick = {str(self._timeline.ticks[position]): night for position, night in sorted(nights.items())}
         if progress is None:
@@ -85,17 +104,8 @@ class NextState:
             self._files.copy(task, nights)
         return nights
 
-    def _stage_new_rows(self, task: Task, progress: Progress) -> None:
-        tallies = tallies_of(progress.nights)
-        to_merge = self._nights_to_merge(task, progress)
-        if not tallies and not to_merge:
-            return
-        outcome = Outcome(task.rule, tallies=tallies, violations=progress.violations)
-        rows = replace(self._no_result, outcomes=[outcome]).stored_rows()
-        if to_merge:
-            self._files.merge(task, rows, to_merge, progress.nights)
-        else:
-            self._files.stage(rows, progress.nights)
+    def _stored_rows(self, outcomes: list[Outcome]) -> DataFrame:
+        return replace(self._no_result, outcomes=outcomes).stored_rows()
 
     def _nights_to_merge(self, task: Task, progress: Progress) -> dict[int, Night]:
         """The old results of snapshots that were checked again, if they may know more about deleted partners."""

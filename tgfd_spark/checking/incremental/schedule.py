@@ -67,8 +67,13 @@ class Task:
     """The next run gets the matches from this snapshot on."""
     recheck: Recheck | None
 
+    @property
+    def first_detected(self) -> int:
+        """The matches before this position are partners only."""
+        return self.recheck.deleted if self.recheck else self.first_checked
 
-def is_endless(rule: Rule) -> bool:
+
+def has_running_counts(rule: Rule) -> bool:
     return rule.within is not None and rule.within.longest is None
 
 
@@ -130,7 +135,7 @@ class Schedule:
     def _next_kept_from(self, rule: Rule, counted_until: int) -> int:
         """`counted_until` is where the running counts that this run starts from end."""
         reach = _reach_from_now_on(self._timeline, self._newest, rule.within)
-        if not is_endless(rule):
+        if not has_running_counts(rule):
             return reach.start
         # What every later snapshot reaches goes into the running counts.
         return max(min(reach.stop, self._newest), counted_until)
@@ -189,7 +194,7 @@ class Schedule:
         reach = _reach_from_now_on(self._timeline, first_matched, rule.within)
         stored_from = before["kept_from"] if before and has_tables else first_matched
         stored = range(min(max(stored_from, reach.start), first_matched), first_matched)
-        uses_running_counts = is_endless(rule) and has_tables and stored_from <= min(reach.stop, first_matched)
+        uses_running_counts = has_running_counts(rule) and has_tables and stored_from <= min(reach.stop, first_matched)
         counted_until = stored_from if uses_running_counts else 0
 
         to_read = {*range(max(counted_until, reach.start), stored.start), *range(first_matched, self._newest + 1)}

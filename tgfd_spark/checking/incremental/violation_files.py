@@ -15,7 +15,7 @@ from tgfd_spark.checking.incremental.published import Published
 from tgfd_spark.checking.incremental.schedule import Task
 from tgfd_spark.checking.incremental.state import Night
 from tgfd_spark.checking.violation_rows import VIOLATION_COLUMNS
-from tgfd_spark.engine.values import as_time
+from tgfd_spark.engine.values import as_time, text_constant
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.results.output import OutputFolder
 
@@ -62,15 +62,36 @@ class ViolationFiles:
         self.staged: dict[str, str] = {}
         """From each new file's name below `violations` to where it waits."""
 
-    def stage(self, rows: DataFrame, nights: Mapping[int, Night]) -> None:
-        for position, staged in self._output.stage(rows, self._published.folders).items():
-            nights[position]["files"] = sorted(staged)
-            self.staged.update(staged)
+    def stage_rules(self, rows: DataFrame, nights: Mapping[str, Mapping[int, Night]]) -> None:
+        """One write for the rows of several rules, whose `nights` are given by name.
+
+        Each rule still gets files of its own, so that it can be edited or removed while the others' files stay.
+        """
+        folders = self._published.folders
+        first_slots = {name: index * len(folders) for index, name in enumerate(nights)}
+        first_slot = " ".join(f"WHEN {text_constant(name)} THEN {slot}" for name, slot in first_slots.items())
+        night_in_slot = {}
+        folder_of_slot = {}
+        for name, own in nights.items():
+            for position, night in own.items():
+                night_in_slot[first_slots[name] + position] = night
+                folder_of_slot[first_slots[name] + position] = folders[position]
+        in_slots = rows.withColumn("pos", F.expr(f"pos + CASE rule {first_slot} END"))
+        self._note(self._output.stage(in_slots, folder_of_slot), night_in_slot)
+
+    def _stage(self, rows: DataFrame, nights: Mapping[int, Night]) -> None:
+        """For the rows of one rule."""
+        self._note(self._output.stage(rows, self._published.folders), nights)
+
+    def _note(self, staged: Mapping[int, Mapping[str, str]], nights: Mapping[int, Night]) -> None:
+        for number, files in staged.items():
+            nights[number]["files"] = sorted(files)
+            self.staged.update(files)
 
     def copy(self, task: Task, nights: Mapping[int, Night]) -> None:
         """Writes the rows again, with the rule's present name and the present type of `t`."""
         for positions in _in_batches([position for position, night in nights.items() if night["files"]]):
-            self.stage(self._read(task, {position: nights[position] for position in positions}), nights)
+            self._stage(self._read(task, {position: nights[position] for position in positions}), nights)
 
     def merge(self, task: Task, new: DataFrame, old_nights: Mapping[int, Night], nights: Mapping[int, Night]) -> None:
         """Stages the rows `new` of a rule that was checked again, and keeps what old rows say of deleted partners.
@@ -78,7 +99,7 @@ class ViolationFiles:
         The old rows are the only record of conflicts with snapshots that neither the graph nor the state holds.
         """
         new = self._work.materialise(new.select(*_COLUMNS))
-        self.stage(new.where(~F.col("pos").isin(list(old_nights))), nights)
+        self._stage(new.where(~F.col("pos").isin(list(old_nights))), nights)
         for positions in _in_batches(old_nights):
             old = self._read(task, {position: old_nights[position] for position in positions})
             rows = self._work.materialise(self._merged(task, new.where(F.col("pos").isin(positions)), old))
@@ -87,7 +108,7 @@ class ViolationFiles:
                 night["violating_matches"] = total.rows
                 night["violating_pairs"] += total.added
                 night["is_tested"] = True
-            self.stage(rows.drop("added"), nights)
+            self._stage(rows.drop("added"), nights)
 
     def _read(self, task: Task, nights: Mapping[int, Night]) -> DataFrame:
         """The stored columns, and `pos`."""
