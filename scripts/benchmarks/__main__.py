@@ -5,8 +5,10 @@ import os
 import platform
 import tempfile
 
+import balancing
 import comparisons
 import discovery
+import experiments
 import psutil
 from cleaning import suspects
 from ingesting import ingest
@@ -16,7 +18,18 @@ from reasoning import lint
 from reporting import report
 from sweeps import sweeps
 
-ALL = [*comparisons.ALL, nightly, report, suspects, *discovery.ALL, ingest, lint, sweeps]
+ALL = [
+    *comparisons.ALL,
+    *balancing.ALL,
+    *experiments.ALL,
+    nightly,
+    report,
+    suspects,
+    *discovery.ALL,
+    ingest,
+    lint,
+    sweeps,
+]
 PARTS = {part.__name__.replace("_", "-"): part for part in ALL}
 
 parser = argparse.ArgumentParser(prog="python scripts/benchmarks", description=__doc__)

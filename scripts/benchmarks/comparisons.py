@@ -3,11 +3,18 @@
 import json
 import statistics
 
-from processes import MILLION, SHARED, SPARK, require_same_answers, run_tgfd, time_ratio
+from processes import (
+    MILLION,
+    NO_BROADCAST,
+    SHARED,
+    SPARK,
+    check_with_events,
+    require_same_answers,
+    run_tgfd,
+    time_ratio,
+)
 
 from tgfd_spark import dump_rules, load_rules
-
-NO_BROADCAST = "spark.sql.autoBroadcastJoinThreshold=-1"
 
 
 def embedded(bench):
@@ -55,7 +62,7 @@ def window(bench):
     yield "window 1..30 / 1..3, per violating match", f"{ratio:.2f}x", counts
 
 
-def _rule_grouped_by_city(bench):
+def rule_grouped_by_city(bench):
     path = bench.folder / "by-city.yaml"
     path.write_text(dump_rules(load_rules(bench.rules(rule_edges=1))[-1:]))
     return path
@@ -64,7 +71,7 @@ def _rule_grouped_by_city(bench):
 def hot_group(bench):
     hot_graph = bench.graph(MILLION, skew="33.3%")
     even_graph = bench.graph(MILLION)
-    for what, rules in {"one rule": _rule_grouped_by_city(bench), "all ten rules": None}.items():
+    for what, rules in {"one rule": rule_grouped_by_city(bench), "all ten rules": None}.items():
         hot = bench.check(hot_graph, rules=rules)
         even = bench.check(even_graph, rules=rules)
         name, ratio, how = time_ratio(f"a third of the matches in one X group / even, {what}", hot, even)
@@ -83,23 +90,6 @@ def real_cases(bench):
         yield time_ratio(f"{name} / demo", ours, demo)
 
 
-def balance(bench):
-    """As on a graph too large to broadcast a table of: every join shuffles."""
-    settings = [NO_BROADCAST, "spark.sql.adaptive.coalescePartitions.enabled=false"]
-    graph = bench.graph(MILLION // 5, skew="33.3%")
-    rules = _rule_grouped_by_city(bench)
-    balanced = bench.check(graph, *SPARK, "--partitions=16", rules=rules, spark_settings=settings)
-    unbalanced = bench.check(graph, *SPARK, "--partitions=16", "--no-balance", rules=rules, spark_settings=settings)
-    require_same_answers(balanced, unbalanced)
-    for what, found in {"balanced": balanced, "--no-balance": unbalanced}.items():
-        actual = found.answer["balancing"][0]["actual"]
-        yield (
-            f"largest partition / mean, {what}",
-            f"{actual['largest_over_mean']:.2f}x",
-            f"{len(actual['partitions'])} partitions; {found}",
-        )
-
-
 def overhead(bench):
     graph = bench.graph(MILLION)
     # Alternating order, so that a machine that is slowing down favours neither.
@@ -112,28 +102,11 @@ def overhead(bench):
     yield "balancing's overhead on an even graph", f"{with_it / without - 1:+.1%}", f"{with_it:.1f} s / {without:.1f} s"
 
 
-def _task_metrics(log):
-    metrics = []
-    for file in log.rglob("events_*"):
-        events = map(json.loads, file.read_text().splitlines())
-        metrics += [event["Task Metrics"] for event in events if "Task Metrics" in event]
-    return metrics
-
-
 def shuffle(bench):
     """Bytes that Spark's tasks wrote, from its event log."""
     graph = bench.graph(MILLION)
-    log = bench.fresh("events")
-    log.mkdir()
-    settings = [
-        "spark.eventLog.enabled=true",
-        f"spark.eventLog.dir={log}",
-        "spark.eventLog.compress=false",
-        "spark.shuffle.compress=true",
-        NO_BROADCAST,
-    ]
-    found = bench.check(graph, *SPARK, spark_settings=settings)
-    tasks = _task_metrics(log)
+    found, events = check_with_events(bench, graph, spark_settings=["spark.shuffle.compress=true", NO_BROADCAST])
+    tasks = [event["Task Metrics"] for event in events if "Task Metrics" in event]
     edges = 2 * bench.scaled(MILLION)
     totals = {
         "shuffle bytes": sum(task["Shuffle Write Metrics"]["Shuffle Bytes Written"] for task in tasks),
@@ -144,4 +117,4 @@ def shuffle(bench):
         yield f"{what} per edge", f"{total / edges:,.0f}", str(found)
 
 
-ALL = [embedded, spark, spark_38, naive_ted, size, window, hot_group, real_cases, balance, overhead, shuffle]
+ALL = [embedded, spark, spark_38, naive_ted, size, window, hot_group, real_cases, overhead, shuffle]

@@ -18,6 +18,8 @@ FIGURES = ("name", "matches", "violating_matches", "violating_pairs")
 SHARED = Path(__file__).resolve().parents[3] / "shared"
 SPARK = ("--engine", "spark", "--matcher", "motif")
 MILLION = 1_000_000
+NO_BROADCAST = "spark.sql.autoBroadcastJoinThreshold=-1"
+"""As on a graph too large to broadcast a table of: every join shuffles."""
 
 
 @dataclass
@@ -114,3 +116,15 @@ class Bench:
     def baseline(self, name, graph, rules=None):
         script = Path(__file__).with_name("baselines.py")
         return run([sys.executable, script, name, rules or graph / "rules.yaml", graph, self.fresh("out")])
+
+
+def check_with_events(bench, graph, *flags, rules=None, spark_settings=()):
+    """A check on Spark, and the events of its log."""
+    log = bench.fresh("events")
+    log.mkdir()
+    logging = ["spark.eventLog.enabled=true", f"spark.eventLog.dir={log}", "spark.eventLog.compress=false"]
+    found = bench.check(graph, *SPARK, *flags, rules=rules, spark_settings=[*logging, *spark_settings])
+    events = []
+    for file in log.rglob("events_*"):
+        events += map(json.loads, file.read_text().splitlines())
+    return found, events

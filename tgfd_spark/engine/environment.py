@@ -1,4 +1,4 @@
-"""What an engine takes from the machine and the process: memory and environment variables."""
+"""What an engine takes from the machine and the process: cores, memory and environment variables."""
 
 from __future__ import annotations
 
@@ -16,6 +16,13 @@ def machine_memory() -> int:
     with suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
     return min(limits)
+
+
+def machine_cores() -> int:
+    """Those that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 def _set_variables(values: Mapping[str, str | None]) -> None:

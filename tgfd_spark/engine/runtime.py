@@ -20,7 +20,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from tgfd_spark.engine.environment import environment
+from tgfd_spark.engine.environment import environment, machine_cores
 from tgfd_spark.engine.parallel import QueryTag, map_in_threads
 from tgfd_spark.errors import EngineError, InputError
 
@@ -97,7 +97,7 @@ class Runtime:
     def partitions(self) -> int:
         """How many partitions the engine gives a shuffle."""
         if self.is_sail:
-            return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+            return machine_cores()
         setting = self.spark.conf.get(SHUFFLE_PARTITIONS, "auto") or ""
         if setting.isdigit() and int(setting) > 0:
             return min(int(setting), MAX_PARTITIONS)

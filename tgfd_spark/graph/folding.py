@@ -20,6 +20,8 @@ from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.graph.views import View
 
+_HASH_TABLES_PER_CORE = 24
+
 Slots = Mapping[str | None, Mapping[str, str]]
 """For each label, and None for any, the column that holds each attribute."""
 
@@ -116,6 +118,13 @@ def _slot_columns(slots: Slots, part_of_label: Mapping[str, int], aliases: Mappi
     return columns + [_case_when(cases).alias(slot) for slot, cases in sorted(fillers.items())]
 
 
+def _slot_names(slots: Slots) -> list[str]:
+    names: set[str] = set()
+    for own in slots.values():
+        names.update(own.values())
+    return sorted(names)
+
+
 def grouped(rows: DataFrame, table: Table, views: Collection[View]) -> tuple[DataFrame, list[str | None], Slots]:
     """In: `rows_to_fold`. Out: `part`, the keys, the slots and `mask`; the label of each `part`; and the slots."""
     slots = _slots(table, views)
@@ -129,7 +138,11 @@ def grouped(rows: DataFrame, table: Table, views: Collection[View]) -> tuple[Dat
     cases = [(F.col("label") == label, F.lit(part)) for label, part in part_of_label.items()]
     rows = rows.withColumn("part", _case_when(cases or [(F.lit(False), F.lit(0))]).otherwise(len(named)))
     slot_columns = _slot_columns(slots, part_of_label, _aliases(views))
-    folded = rows.groupBy("part", *table.keys, *slot_columns).agg(F.bit_or("t").alias("mask"))
+    rows = rows.select("t", "part", *table.keys, *slot_columns)
+    if table.runtime.is_sail:
+        # Many small hash tables stay in the processor's cache, where one for each core would not: twice as fast.
+        rows = rows.repartition(_HASH_TABLES_PER_CORE * table.runtime.partitions, *table.keys)
+    folded = rows.groupBy("part", *table.keys, *_slot_names(slots)).agg(F.bit_or("t").alias("mask"))
     return folded, labels, slots
 
 

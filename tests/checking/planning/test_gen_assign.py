@@ -11,10 +11,11 @@ import pytest
 import tgfd_spark as tgfd
 from tests.checking.random_cases import random_case
 from tests.helpers import assert_agrees_with_oracle, frame_of, graph_of, rows_of, rules_of
-from tgfd_spark.checking.detection import partitions as suspects
+from tgfd_spark.checking.detection import partitions as numbering
 from tgfd_spark.checking.planning.assignment import assign
 from tgfd_spark.checking.planning.gen_assign import Placement
 from tgfd_spark.cli import main
+from tgfd_spark.engine.runtime import Runtime
 
 
 def makespan_of(workers, sizes):
@@ -118,6 +119,16 @@ def test_explain_shows_the_assignment(skewed, capsys):
     assert "city:0: about" in capsys.readouterr().out
 
 
+@pytest.mark.parametrize(("cores", "moves"), [(2, False), (16, True)])
+def test_nothing_moves_unless_a_partition_outlasts_a_cores_share(classic, skewed, cores, moves, monkeypatch):
+    monkeypatch.setattr("tgfd_spark.checking.matching.all_supersteps._WORTH_MOVING", 0)
+    monkeypatch.setattr("tgfd_spark.checking.matching.all_supersteps.machine_cores", lambda: cores)
+    rule = tgfd.load_rules(skewed / "rules.yaml")[-1]
+    with Runtime(classic).working({"spark.sql.shuffle.partitions": "16"}):
+        plan = tgfd.explain(tgfd.TemporalGraph.read(classic, skewed), rule)
+    assert ("after moving" in plan) == moves
+
+
 def hub_graph(spark, hubs, size=400, snapshots=64):
     """For each superstep, the city where half of the people live, or None."""
     vertices = []
@@ -157,7 +168,7 @@ def test_a_hub_that_multiplies_matches_is_seen_from_its_fan_out(embedded):
 def test_placed_work_agrees_with_the_oracle(runtime, seed, request, tmp_path, monkeypatch):
     # These graphs are tiny, so every vertex is made to count as a hub, and every rule as too large for one task.
     monkeypatch.setattr("tgfd_spark.graph.statistics._HEAVY_AT_LEAST", 1)
-    monkeypatch.setattr(suspects, "ONE_TASK_ROWS", 0)
+    monkeypatch.setattr(numbering, "ONE_TASK_ROWS", 0)
     case = random_case(seed, rule_count={"embedded": 6, "classic": 3, "connect": 2}[runtime])
 
     def check(spark, **options):

@@ -14,6 +14,7 @@ from tgfd_spark.checking.matching.size_guard import SizeGuard
 from tgfd_spark.checking.matching.superstep import Folds, Superstep
 from tgfd_spark.checking.planning.gen_assign import GenAssign, Placement
 from tgfd_spark.checking.planning.plan import MatchPlan, split_plan, views_of
+from tgfd_spark.engine.environment import machine_cores
 from tgfd_spark.engine.runtime import SHUFFLE_PARTITIONS, Runtime, logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.errors import listed
@@ -87,9 +88,10 @@ class Matching:
         self.supersteps: dict[int, Superstep] = {}
         self.placements: dict[Rule, dict[int, Placement]] = {rule: {} for rule in plans}
         workers = partitions or source.runtime.partitions
+        cores = machine_cores() if source.runtime.is_one_machine and not partitions else workers
         worth_moving = 0 if partitions else _WORTH_MOVING
         self._assigners = {
-            rule: GenAssign(plan, survey.catalog, workers, worth_moving)
+            rule: GenAssign(plan, survey.catalog, workers, worth_moving, cores)
             for rule, plan in plans.items()
             if balance and len(plan.pattern.vertices) > 1
         }

@@ -25,7 +25,7 @@ from tgfd_spark.graph.fan_outs import FanOuts
 ZETA = 0.1
 """The paper's burstiness buffer: how far a job may leave the range of sizes that was assigned."""
 EVEN_ENOUGH = 1.25
-"""The largest load, over the mean load, at which no job is moved."""
+"""The largest load, over a fair share, at which no job is moved."""
 # Each job may stay, or go to one of this many partitions, which keeps the linear program small on a large cluster.
 _CHOICES = 16
 
@@ -66,9 +66,8 @@ class Placement:
 
     def solved(self) -> Placement:
         """The paper's Assign: even loads, for the fewest bytes moved."""
-        from tgfd_spark.checking.planning.assignment import (
-            assign,  # SciPy is slow to import, and most runs move nothing.
-        )
+        # SciPy is slow to import, and most runs move nothing.
+        from tgfd_spark.checking.planning.assignment import assign
 
         costs = []
         for number, job in enumerate(self.jobs):
@@ -80,9 +79,13 @@ class Placement:
 
 
 class GenAssign:
-    """For one pattern with an edge between two vertices. It moves nothing to save fewer than `worth_moving` matches."""
+    """For one pattern with an edge between two vertices. It moves nothing to save fewer than `worth_moving` matches.
 
-    def __init__(self, plan: MatchPlan, catalog: Catalog, partitions: int, worth_moving: float) -> None:
+    With fewer `cores` than partitions, a core does several in turn. Only a partition that outlasts those straggles.
+    """
+
+    def __init__(self, plan: MatchPlan, catalog: Catalog, partitions: int, worth_moving: float, cores: int) -> None:
+        self._at_once = min(partitions, cores)
         self._plan = plan
         self._catalog = catalog
         self._partitions = partitions
@@ -124,8 +127,8 @@ class GenAssign:
 
     def _is_uneven(self, placement: Placement) -> bool:
         largest = max(placement.loads())
-        mean = placement.workload.total / self._partitions
-        return largest > EVEN_ENOUGH * mean and largest - mean >= self._worth_moving
+        fair_share = placement.workload.total / self._at_once
+        return largest > EVEN_ENOUGH * fair_share and largest - fair_share >= self._worth_moving
 
     def _new_unevenness(self, kept: Placement, at_home: Placement) -> str | None:
         """A reason to assign again that the paper lacks: the load can grow uneven while each job stays in bounds."""
