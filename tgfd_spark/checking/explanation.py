@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from tgfd_spark.checking.balance_record import described
@@ -12,10 +12,11 @@ from tgfd_spark.checking.matching.size_guard import LIMIT_NOTE, Explosion
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.decomposition import centre_of
 from tgfd_spark.checking.planning.gen_assign import Placement
-from tgfd_spark.checking.planning.plan import PlannedPath, paths_of
+from tgfd_spark.checking.planning.plan import MatchPlan, PlannedPath, paths_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import listed
-from tgfd_spark.graph.views import variables_of
+from tgfd_spark.graph.change_rates import is_restless
+from tgfd_spark.graph.views import View, variables_of
 from tgfd_spark.results.report.pages import plan_html
 from tgfd_spark.rules.literals import Condition, PairLiteral
 from tgfd_spark.rules.pattern import Edge, Node
@@ -73,9 +74,25 @@ def _explosion_data(found: Explosion | None) -> dict[str, Any] | None:
     return {"matches": found.matches, "is_past_limit": found.is_past_limit, "text": found.text}
 
 
+def _views_data(plan: MatchPlan, rule: Rule, rates: Mapping[View, float]) -> list[dict[str, Any]]:
+    """How each vertex and edge of the pattern is joined. Its `change_rate` is None if it was not worth measuring."""
+    views = {}
+    for variable, label in rule.match.vertices.items():
+        views[str(Node(variable, label))] = plan.estimator.vertex_views[variable]
+    for edge, view in zip(plan.estimator.edges, plan.estimator.edge_views, strict=True):
+        views[_as_written([edge], rule)] = view
+    data = []
+    for written, view in views.items():
+        rate = rates.get(view)
+        join = "by snapshot" if is_restless(rate) else "folded"
+        data.append({"view": written, "join": join, "change_rate": None if rate is None else round(rate, 3)})
+    return data
+
+
 def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
     """Reads the graph for the statistics that the assignment and the warnings rest on, but matches nothing."""
     placements = job.matching.preview(job.matcher, work)
+    rates = job.matching.change_rates(job.matching.supersteps[0])
     uses = Counter(paths_of(job.plans.values()))
 
     def rule_data(rule: Rule) -> dict[str, Any]:
@@ -85,6 +102,7 @@ def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
         return {
             "name": rule.name,
             "paths": [_path_data(path, rule, uses[path.query]) for path in plan.paths],
+            "views": _views_data(plan, rule, rates),
             "estimated_matches": round(plan.estimate),
             "explosion": _explosion_data(job.size_guard.found.get(rule)),
             "assignment": _assignment_data(placements.get(rule), rule),
@@ -103,7 +121,7 @@ def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
         "snapshots": len(timeline),
         "first": timeline.text(0),
         "last": timeline.text(len(timeline) - 1),
-        "supersteps": len(timeline.steps),
+        "supersteps": len(job.matching.supersteps),
         "warnings": job.warnings,
         "rules": [rule_data(rule) for rule in job.rules],
     }
@@ -139,6 +157,15 @@ def _path_lines(number: int, path: dict[str, Any]) -> Iterator[Line]:
     yield "  size", size
 
 
+def _view_lines(views: Sequence[dict[str, Any]]) -> Iterator[Line]:
+    if all(view["change_rate"] is None for view in views):
+        yield "join", "folded: a superstep is too small or too short to gain from anything else"
+        return
+    for view in views:
+        how = "on (t, id)" if view["join"] == "by snapshot" else "folded"
+        yield "join", f"{view['view']} {how}: {view['change_rate']:.0%} of it changes from one snapshot to the next"
+
+
 def _rule_lines(rule: dict[str, Any]) -> Iterator[Line]:
     if "reason" in rule:
         yield "not run", rule["reason"]
@@ -151,6 +178,7 @@ def _rule_lines(rule: dict[str, Any]) -> Iterator[Line]:
         yield from _path_lines(number, path)
     if len(rule["paths"]) > 1:
         yield "joined", f"about {rule['estimated_matches']:,} matches a snapshot"
+    yield from _view_lines(rule["views"])
     for key in ("pushed_down", "after_joins", "group_by", "must_agree", "must_hold"):
         if rule[key]:
             yield key.replace("_", " "), ", ".join(rule[key])

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import pyarrow as pa
 from pyspark.sql import Column, DataFrame
@@ -21,7 +22,8 @@ from tgfd_spark.engine.parquet_types import (
     stored_type_of_arrow,
 )
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.storage import Storage
+from tgfd_spark.engine.small_files import FEWEST_FOLDERS, SMALL_BYTES, gathered_tables
+from tgfd_spark.engine.storage import ArrowStorage, Storage
 from tgfd_spark.engine.storage.partitions import Partition
 from tgfd_spark.engine.stored_types import STORED_TEXT, StoredType, with_numbered_fields
 from tgfd_spark.engine.widening import plain
@@ -96,6 +98,24 @@ def numbered_column(column: Column, spark_type: T.DataType) -> Column:
     return column if numbered.simpleString() == spark_type.simpleString() else column.cast(numbered)
 
 
+def _grouped(files: Sequence[ParquetFile], key: Callable[[ParquetFile], object]) -> list[list[ParquetFile]]:
+    groups: dict[object, list[ParquetFile]] = defaultdict(list)
+    for file in files:
+        groups[key(file)].append(file)
+    return list(groups.values())
+
+
+def _wanted_on_sail(file: ParquetFile, names: Sequence[str], time_column: str) -> dict[str, pa.DataType]:
+    """Those of `names` that are in the file itself, each with the type to read it in."""
+    in_folders = dict(file.partition)
+    wanted = {}
+    for name, arrow in file.columns:
+        if name in names and name not in in_folders:
+            is_in_microseconds = name in file.int96 or name == time_column
+            wanted[name] = in_microseconds(arrow, getattr(arrow, "tz", None)) if is_in_microseconds else arrow
+    return wanted
+
+
 class ParquetReader:
     """Reads the files below `root`. What has to be rewritten for Sail goes to `work`."""
 
@@ -105,25 +125,60 @@ class ParquetReader:
         self._work = work
         self._runtime = work.runtime
         self._rewritten: dict[object, str] = {}
+        self._size_of = cache(storage.size)
 
     def pieces(self, files: Sequence[ParquetFile], names: Sequence[str], time_column: str) -> Iterator[Piece]:
         """One piece for each group of files that the engine can read together."""
-        groups: dict[object, list[ParquetFile]] = defaultdict(list)
-        for file in files:
-            groups[self._layout_of(file, names)].append(file)
-        for group in groups.values():
+        for group in _grouped(files, lambda file: self._layout_of(file, names)):
             own_names = [group[0].own_name(name) for name in names]
             if self._runtime.is_sail:
-                yield self._read_on_sail(group, own_names, group[0].own_name(time_column))
+                yield from self._pieces_on_sail(group, own_names, group[0].own_name(time_column))
             else:
                 yield self._read_on_spark(group, own_names)
 
     def _layout_of(self, file: ParquetFile, names: Sequence[str]) -> object:
+        partition_columns = tuple(name for name, _ in file.partition)
         if self._runtime.is_sail:
-            return file.columns, tuple(zip(file.schema.names, file.schema.types, strict=True)), file.partition
+            schema = tuple(zip(file.schema.names, file.schema.types, strict=True))
+            return file.columns, schema, file.int96, partition_columns
         own_names = [file.own_name(name) for name in names]
         read = tuple(column for column in file.columns if column[0] in own_names)
-        return read, file.int96, tuple(name for name, _ in file.partition)
+        return read, file.int96, partition_columns
+
+    def _pieces_on_sail(self, files: Sequence[ParquetFile], names: Sequence[str], time_column: str) -> Iterator[Piece]:
+        """A piece for each folder, but one for all folders of small files if there are many."""
+        folders = _grouped(files, lambda file: file.partition)
+        wanted = _wanted_on_sail(files[0], names, time_column)
+        if wanted and len(folders) >= FEWEST_FOLDERS and self._can_gather:
+            small = [folder for folder in folders if self._is_small(folder)]
+            if len(small) >= FEWEST_FOLDERS:
+                yield self._read_gathered(list(itertools.chain(*small)), names, wanted)
+                folders = [folder for folder in folders if not self._is_small(folder)]
+        for folder in folders:
+            yield self._read_on_sail(folder, names, wanted)
+
+    @property
+    def _can_gather(self) -> bool:
+        """From an object store, the engine's parallel requests are quicker than one file after the other."""
+        is_local = isinstance(self._storage, ArrowStorage) and self._storage.is_local
+        return is_local and self._work.own_storage is not None
+
+    def _is_small(self, folder: Sequence[ParquetFile]) -> bool:
+        return sum(self._size_of(file.path) for file in folder) <= SMALL_BYTES
+
+    def _read_gathered(
+        self, files: Sequence[ParquetFile], names: Sequence[str], wanted: Mapping[str, pa.DataType]
+    ) -> Piece:
+        partitions = {file.path: file.partition for file in files}
+        key = "gathered", tuple(partitions), tuple(wanted.items())
+        folder = self._written(key, gathered_tables(self._storage, partitions, wanted))
+        partition_columns = [name for name, _ in files[0].partition]
+        sources = {name: f"c{index}" for index, name in enumerate([*wanted, *partition_columns])}
+        stored = {name: stored_type_of_arrow(arrow) for name, arrow in wanted.items()}
+        stored |= dict.fromkeys(partition_columns, STORED_TEXT)
+        columns = [f"{sources[name]} AS c{index}" for index, name in enumerate(names) if name in sources]
+        frame = self._runtime.spark.read.parquet(folder).selectExpr(*columns)
+        return Piece(frame, [stored.get(name) for name in names], {})
 
     def _locations(self, files: Sequence[ParquetFile]) -> list[str]:
         return [self._runtime.read_location(file.path) for file in files]
@@ -152,17 +207,15 @@ class ParquetReader:
         frame = reader.parquet(*self._locations(files)).select(*columns)
         return Piece(frame, [stored.get(name) for name in names], {})
 
-    def _read_on_sail(self, files: Sequence[ParquetFile], names: Sequence[str], time_column: str) -> Piece:
+    def _read_on_sail(
+        self, files: Sequence[ParquetFile], names: Sequence[str], wanted: Mapping[str, pa.DataType]
+    ) -> Piece:
         """Sail refuses a given schema that differs at all from the file's, but converts what it infers."""
         sample = files[0]
         constants = dict(sample.partition)
-        wanted: dict[str, pa.DataType] = {}
-        for name, arrow in sample.columns:
-            if name in names and name not in constants:
-                is_in_microseconds = name in sample.int96 or name == time_column
-                wanted[name] = in_microseconds(arrow, getattr(arrow, "tz", None)) if is_in_microseconds else arrow
         if wanted and (sample.has_repeated_names or not all(map(sail_reads, wanted.values()))):
-            locations = [self._runtime.read_location(self._rewrite(files, wanted) + "/")]
+            paths = tuple(file.path for file in files)
+            locations = [self._written((paths, tuple(wanted)), physical_tables(self._storage, paths, wanted))]
             sources = {name: F.col(f"c{index}") for index, name in enumerate(wanted)}
         else:
             locations = self._locations(files)
@@ -175,12 +228,9 @@ class ParquetReader:
         frame = self._runtime.spark.read.parquet(*locations).select(F.lit(0).alias("present"), *columns)
         return Piece(frame, [stored.get(name) for name in names], constants)
 
-    def _rewrite(self, files: Sequence[ParquetFile], columns: Mapping[str, pa.DataType]) -> str:
-        """The folder that holds these columns in their physical types."""
-        paths = tuple(file.path for file in files)
-        key = paths, tuple(columns)
+    def _written(self, key: object, tables: Iterator[pa.Table]) -> str:
+        """Where the engine finds `tables`. They are read and written only the first time that `key` is asked for."""
         if key not in self._rewritten:
-            tables = physical_tables(self._storage, paths, columns)
             first = next(tables)
             self._rewritten[key] = self._work.write_arrow(first.schema, itertools.chain([first], tables))
-        return self._rewritten[key]
+        return self._runtime.read_location(self._rewritten[key] + "/")

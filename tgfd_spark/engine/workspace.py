@@ -63,6 +63,11 @@ class Workspace:
         folder = temporary_folder()
         return cls(runtime, ArrowStorage(folder), "file:" + folder)
 
+    @property
+    def own_storage(self) -> ArrowStorage | None:
+        """None unless this process reaches the workspace's files."""
+        return self._storage if isinstance(self._storage, ArrowStorage) else None
+
     def new_folder(self) -> str:
         """A path in the workspace that is not in use yet."""
         return join(self.folder, str(next(self._numbers)))

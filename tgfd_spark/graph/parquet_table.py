@@ -20,6 +20,8 @@ from tgfd_spark.graph.tables import Spelling, Table, signature_of
 from tgfd_spark.rules.value_types import TEXT, ValueType
 from tgfd_spark.sources.column_names import ColumnNames
 
+_IN_THE_ROWS = object()
+
 
 def _below(folder: str, relative_path: str) -> str:
     """A table that is a single file has the relative path ''."""
@@ -223,8 +225,17 @@ class ParquetTable(Table):
         return {spelling: signature for spelling, (signature, _) in self._snapshots.items()}
 
     def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:
-        def is_wanted(file: ParquetFile) -> bool:
-            partition = dict(file.partition)
-            return spellings is None or self.time_column not in partition or partition[self.time_column] in spellings
+        files = self.files
+        if spellings is not None:
+            files = list(self._files_by_time.get(_IN_THE_ROWS, ()))
+            for spelling in spellings:
+                files += self._files_by_time.get(spelling, ())
+        return self._reader.pieces(files, names, self.time_column)
 
-        return self._reader.pieces(list(filter(is_wanted, self.files)), names, self.time_column)
+    @cached_property
+    def _files_by_time(self) -> dict[object, list[ParquetFile]]:
+        """By the `t` in their folder's name."""
+        files = defaultdict(list)
+        for file in self.files:
+            files[dict(file.partition).get(self.time_column, _IN_THE_ROWS)].append(file)
+        return dict(files)

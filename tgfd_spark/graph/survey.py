@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 from pyspark.sql import functions as F
@@ -38,6 +39,23 @@ class Count(NamedTuple):
 
 
 @dataclass(frozen=True)
+class SnapshotRun:
+    """The snapshots that one superstep takes. They share a `step`, so that one mask can hold them."""
+
+    step: int
+    positions: Sequence[int]
+    spelled: Mapping[Table, dict[Spelling, int]]
+    """For each table, the position of each `t`, as the table spells it."""
+
+    def __len__(self) -> int:
+        return len(self.positions)
+
+    def bits(self, table: Table) -> dict[Spelling, int]:
+        """Each `t`, as the table spells it, and its bit."""
+        return {spelling: signed(1 << position % STEP) for spelling, position in self.spelled[table].items()}
+
+
+@dataclass(frozen=True)
 class Survey:
     timeline: Timeline
     time_type: T.DataType
@@ -51,21 +69,40 @@ class Survey:
     empty_after: list[str]
     """The times after the last snapshot that have a folder, a file or edges, but no vertex."""
 
-    @property
-    def _read_positions(self) -> set[int]:
+    @cached_property
+    def _read_by_step(self) -> dict[int, list[int]]:
+        """The positions to read, in order."""
         read: set[int] = set()
         for positions in self.positions.values():
             read.update(positions.values())
-        return read
+        by_step = defaultdict(list)
+        for position in sorted(read):
+            by_step[position // STEP].append(position)
+        return dict(by_step)
 
     @property
     def steps(self) -> list[int]:
-        """The supersteps that have a snapshot to read."""
-        return sorted({position // STEP for position in self._read_positions})
+        """The steps that have a snapshot to read."""
+        return list(self._read_by_step)
 
     def length_of(self, step: int) -> int:
-        """The snapshots to read in a superstep."""
-        return sum(position // STEP == step for position in self._read_positions)
+        """The snapshots to read in a step."""
+        return len(self._read_by_step.get(step, ()))
+
+    def supersteps(self, size: int | None = None) -> list[SnapshotRun]:
+        """The snapshots to read, in runs of at most `size`. No run goes past the end of its step."""
+        size = size or STEP
+        runs = []
+        for step, positions in self._read_by_step.items():
+            for start in range(0, len(positions), size):
+                runs.append(SnapshotRun(step, positions[start : start + size], {table: {} for table in self.positions}))
+        run_of_position = {}
+        for run in runs:
+            run_of_position.update(dict.fromkeys(run.positions, run))
+        for table, spelled in self.positions.items():
+            for spelling, position in spelled.items():
+                run_of_position[position].spelled[table][spelling] = position
+        return runs
 
     def only(self, wanted: Collection[int]) -> Survey:
         """The same timeline, of which only some positions are read."""

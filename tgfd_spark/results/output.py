@@ -18,6 +18,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql.pandas.types import to_arrow_schema
 
 from tgfd_spark.engine.interrupts import on_forced_exit, uninterrupted
+from tgfd_spark.engine.partitioned_writing import write_partitioned
 from tgfd_spark.engine.runtime import Runtime, logger, scheme_of
 from tgfd_spark.engine.storage import ArrowStorage, WritableStorage, join
 from tgfd_spark.engine.storage.locations import for_writing
@@ -193,8 +194,10 @@ class OutputFolder:
         """Writes the rows aside, and returns the files of each position. Without `times`, all are under 0."""
         folder = self.work.new_folder()
         with self._runtime.working(WRITING):
-            location = self._runtime.write_location(folder)
-            rows.drop("spelling").write.parquet(location, partitionBy="pos" if times else None)
+            if times:
+                write_partitioned(rows.drop("spelling"), "pos", len(times), folder, self.work)
+            else:
+                rows.drop("spelling").write.parquet(self._runtime.write_location(folder))
         run = uuid.uuid4()
         staged: dict[int, Staged] = defaultdict(dict)
         for number, file in enumerate(filter(is_data_file, self.storage.files_under(folder))):

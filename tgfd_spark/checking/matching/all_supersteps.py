@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -9,20 +10,22 @@ from dataclasses import dataclass, field
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.folds import Folder, measured_rates
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.size_guard import SizeGuard
-from tgfd_spark.checking.matching.superstep import Folds, Superstep
+from tgfd_spark.checking.matching.superstep import Superstep
 from tgfd_spark.checking.planning.gen_assign import GenAssign, Placement
-from tgfd_spark.checking.planning.plan import MatchPlan, split_plan, views_of
+from tgfd_spark.checking.planning.plan import MatchPlan, split_plan
 from tgfd_spark.engine.environment import machine_cores
 from tgfd_spark.engine.runtime import SHUFFLE_PARTITIONS, Runtime, logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.errors import listed
 from tgfd_spark.graph.fan_outs import FanOuts
-from tgfd_spark.graph.folding import Fold, fold
+from tgfd_spark.graph.folding import Fold
 from tgfd_spark.graph.statistics import fan_outs
-from tgfd_spark.graph.survey import Survey
+from tgfd_spark.graph.survey import SnapshotRun, Survey
 from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.graph.views import View
 from tgfd_spark.rules.rule import Rule
 
 # Placing costs a shuffle, which a straggler with fewer matches than this does not repay.
@@ -43,17 +46,17 @@ class Matches:
     parts: list[DataFrame] = field(default_factory=list)
     """One for each superstep."""
     placements: dict[int, Placement] = field(default_factory=dict)
-    """By superstep."""
+    """By step: that of its last superstep."""
 
     @property
     def rows(self) -> DataFrame:
         return union_all(self.parts)
 
 
-def _matched_together(plans: Mapping[Rule, MatchPlan], runtime: Runtime) -> list[list[Rule]]:
+def _matched_together(plans: Mapping[Rule, MatchPlan], rows_per_match: int, runtime: Runtime) -> list[list[Rule]]:
     """Sail runs all branches of a query at once, and holds all their hash tables: only small ones go together."""
     most_rules = _MOST_RULES_ON_SAIL if runtime.is_sail else _MOST_RULES_ON_SPARK
-    most_matches = _MOST_MATCHES_ON_SAIL if runtime.is_sail else math.inf
+    most_matches = _MOST_MATCHES_ON_SAIL / rows_per_match if runtime.is_sail else math.inf
     queries: list[list[Rule]] = [[]]
     matches = 0.0
     for rule, plan in plans.items():
@@ -69,6 +72,7 @@ class Matching:
     """Matches some rules in the snapshots that `survey` reads.
 
     `partitions` is what the user asked for, if anything; a user who asks gets any uneven load placed.
+    `superstep` is the most snapshots that one takes. A mask holds 64, which is the default and the limit.
     """
 
     def __init__(
@@ -79,13 +83,15 @@ class Matching:
         balance: bool,
         partitions: int | None,
         guard: SizeGuard | None = None,
+        superstep: int | None = None,
     ) -> None:
         self.survey = survey
         self._source = source
         self._plans = plans
         self._partitions = partitions
         self._guard = guard
-        self.supersteps: dict[int, Superstep] = {}
+        self.supersteps = survey.supersteps(superstep)
+        self._matched: list[tuple[int, Superstep]] = []
         self.placements: dict[Rule, dict[int, Placement]] = {rule: {} for rule in plans}
         workers = partitions or source.runtime.partitions
         cores = machine_cores() if source.runtime.is_one_machine and not partitions else workers
@@ -113,16 +119,20 @@ class Matching:
             return
         settings = {SHUFFLE_PARTITIONS: str(self._partitions)} if self._partitions else None
         with work.runtime.working(settings):
-            for step in self.survey.steps:
-                self._run_superstep(step, store, matcher, work)
+            for snapshots in self.supersteps:
+                self._run_superstep(snapshots, store, matcher, work)
 
-    def _run_superstep(self, step: int, store: Store, matcher: str, work: Workspace) -> None:
-        folds = Folds(self._fold(step, work, of_edges=False), self._fold(step, work, of_edges=True))
-        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
-        self.supersteps[step] = superstep
-        degrees = self._degrees(folds.edges, step) if self._assigners else None
+    def _run_superstep(self, snapshots: SnapshotRun, store: Store, matcher: str, work: Workspace) -> None:
+        step = snapshots.step
+        folder = self._folder(snapshots, work)
+        folds = folder.folds(folder.fold(of_edges=True))
+        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime, work)
+        self._matched.append((step, superstep))
+        degrees = self._degrees(folds.edges, snapshots) if self._assigners else None
         if self._guard:
-            self._guard.check(self._plans, superstep, step, self.survey.length_of(step), work, degrees)
+            # Slices would compute all of a pattern's matches, of which the guard wants a sample.
+            unsliced = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+            self._guard.check(self._plans, unsliced, step, len(snapshots), work, degrees)
 
         placements = {} if degrees is None else self._placements(degrees)
         for rule, placement in placements.items():
@@ -134,7 +144,7 @@ class Matching:
         superstep.share(plans.values(), work)
 
         def match(rules: list[Rule]) -> None:
-            logger.info("%smatching %s", self._log_prefix(step), listed([rule.name for rule in rules], 3))
+            logger.info("%smatching %s", self._log_prefix(snapshots), listed([rule.name for rule in rules], 3))
             matches = {}
             for rule in rules:
                 part = self._partition(rule, placements.get(rule)).alias("part")
@@ -142,49 +152,48 @@ class Matching:
                 matches[rule] = rows.select("*", part, F.lit(step).cast("long").alias("step"))
             store(matches)
 
+        rows_per_match = len(snapshots) if folds.unfolded_vertices or folds.unfolded_edges else 1
         with work.runtime.working(work.runtime.placing_settings if moving else None):
-            work.runtime.each(match, _matched_together(plans, work.runtime))
+            work.runtime.each(match, _matched_together(plans, rows_per_match, work.runtime))
 
     def preview(self, matcher: str, work: Workspace) -> dict[Rule, Placement]:
         """The first superstep's placements. It matches nothing, but lets the guard note every explosion."""
         assert self._guard is not None
         placements: dict[Rule, Placement] = {}
         may_explode = self._guard.at_risk(self._plans)
-        for step in self.survey.steps:
-            is_placed = step == 0 and bool(self._assigners)
+        for snapshots in self.supersteps:
+            is_placed = snapshots is self.supersteps[0] and bool(self._assigners)
             if not (is_placed or may_explode):
                 break
-            edges = self._fold(step, work, of_edges=True)
-            degrees = self._degrees(edges, step)
+            folder = self._folder(snapshots, work)
+            edges = folder.fold(of_edges=True)
+            degrees = self._degrees(edges, snapshots)
             if is_placed:
                 placements = self._placements(degrees)
             risky = self._guard.at_risk(self._plans, degrees)
             if risky:
-                folds = Folds(self._fold(step, work, of_edges=False), edges)
-                superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime)
-                for rule, explosion in self._guard.explosions(risky, superstep, step, work).items():
+                superstep = Superstep(folder.folds(edges), self.survey.catalog, matcher, work.runtime)
+                for rule, explosion in self._guard.explosions(risky, superstep, snapshots.step, work).items():
                     self._guard.keep_worst(rule, explosion)
         return placements
 
     def occurrences(self, plan: MatchPlan) -> DataFrame:
         """The `step` and `mask` of each match of a part of a rule, once `run` has folded the graph."""
         found = []
-        for step, superstep in self.supersteps.items():
+        for step, superstep in self._matched:
             found.append(superstep.matches(plan).selectExpr(f"{step}L AS step", "mask"))
         return union_all(found)
 
-    def _fold(self, step: int, work: Workspace, *, of_edges: bool) -> Fold | None:
-        """None if no rule reads the table."""
-        views = views_of(self._plans.values(), of_edges)
-        if not views:
-            return None
-        logger.info("%sfolding the %s", self._log_prefix(step), "edges" if of_edges else "vertices")
-        table = self._source.edges if of_edges else self._source.vertices
-        return fold(table, self.survey.bits(table, step), views, work)
+    def change_rates(self, snapshots: SnapshotRun) -> dict[View, float]:
+        return measured_rates(self._source, self.survey.catalog, snapshots, self._plans.values())
 
-    def _degrees(self, edges: Fold | None, step: int) -> FanOuts:
+    def _folder(self, snapshots: SnapshotRun, work: Workspace) -> Folder:
+        rates = self.change_rates(snapshots)
+        return Folder(self._source, snapshots, self._plans.values(), rates, work, self._log_prefix(snapshots))
+
+    def _degrees(self, edges: Fold | None, snapshots: SnapshotRun) -> FanOuts:
         assert edges is not None
-        return fan_outs(edges, self.survey.catalog.edges, self.survey.length_of(step))
+        return fan_outs(edges, self.survey.catalog.edges, len(snapshots))
 
     def _placements(self, degrees: FanOuts) -> dict[Rule, Placement]:
         return {rule: assigner.place(degrees) for rule, assigner in self._assigners.items()}
@@ -198,6 +207,8 @@ class Matching:
         pivot = Layout.of(self._plans[rule], self.survey.catalog).ids[placement.workload.pivot]
         return F.pmod(F.hash(pivot.column), placement.partitions)
 
-    def _log_prefix(self, step: int) -> str:
-        steps = len(self.survey.timeline.steps)
-        return f"superstep {step + 1} of {steps}: " if steps > 1 else ""
+    def _log_prefix(self, snapshots: SnapshotRun) -> str:
+        if len(self.supersteps) == 1:
+            return ""
+        number = bisect.bisect(self.supersteps, snapshots.positions[0], key=lambda run: run.positions[0])
+        return f"superstep {number} of {len(self.supersteps)}: "

@@ -6,6 +6,7 @@ the motif's result picks the role. Spark pushes that filter down, which leaves e
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -14,6 +15,7 @@ from typing import TYPE_CHECKING
 from pyspark.sql import DataFrame
 
 from tgfd_spark.checking.matching.joins import ReadView, attribute_columns
+from tgfd_spark.checking.matching.relations import Extent, Relation
 from tgfd_spark.checking.planning.plan import PathQuery
 from tgfd_spark.graph.views import View
 
@@ -46,7 +48,7 @@ def _in_roles(views: Mapping[str, View], keys: Sequence[str], read: ReadView) ->
     frames = []
     for role, view in views.items():
         attributes = [f"{source} AS {name}" for name, source in attribute_columns(role, view).items()]
-        frames.append(read(view).selectExpr(*keys, "mask", f"'{role}' AS role", *attributes))
+        frames.append(read(view).frame.selectExpr(*keys, "mask", f"'{role}' AS role", *attributes))
     return reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames)
 
 
@@ -75,7 +77,16 @@ def _join_order(path: PathQuery) -> list[str]:
     return list(dict.fromkeys(roles)) or ["v0"]
 
 
-def match_by_motif(path: PathQuery, read: ReadView) -> DataFrame:
+def _at_one_time(roles: Sequence[str], unfolded: Sequence[str]) -> list[str]:
+    """Tests that the roles' rows share a snapshot. Both lists are in the order of the joins."""
+    masks = [f"{role}.mask" for role in roles]
+    # One test for each prefix of the joins, so that a combination that no snapshot held is dropped early.
+    tests = [f"({' & '.join(masks[:end])}) != 0" for end in range(2, len(masks) + 1)]
+    # Spark makes an equality a key of its join.
+    return tests + [f"{first}.mask = {second}.mask" for first, second in itertools.pairwise(unfolded)]
+
+
+def match_by_motif(path: PathQuery, read: ReadView) -> Relation:
     """The same rows as `match_by_joins`."""
     all_vertices = {}
     for index, view in enumerate(path.vertices):
@@ -86,12 +97,14 @@ def match_by_motif(path: PathQuery, read: ReadView) -> DataFrame:
     found: DataFrame = _graph(named_vertices or all_vertices, edges, read).find(motif_of(path))
 
     roles = named_vertices | edges
-    masks = [f"{role}.mask" for role in _join_order(path) if role in roles]
+    extents = {role: read(roles[role]).extent for role in _join_order(path) if role in roles}
     tests = [f"{role}.role = '{role}'" for role in roles]
-    # One test for each prefix of the joins, so that a combination that no snapshot held is dropped early.
-    tests += [f"({' & '.join(masks[:end])}) != 0" for end in range(2, len(masks) + 1)]
+    tests += _at_one_time(list(extents), [role for role, extent in extents.items() if extent.is_unfolded])
 
-    columns = [f"{source} AS {name}" for name, source in _id_sources(path).items()]
+    sources = _id_sources(path)
     for role, view in roles.items():
-        columns += [f"{role}.{name} AS {name}" for name in attribute_columns(role, view)]
-    return found.where(" AND ".join(tests)).selectExpr(*columns, f"{' & '.join(masks)} AS mask")
+        sources |= {name: f"{role}.{name}" for name in attribute_columns(role, view)}
+    columns = [f"{source} AS {name}" for name, source in sources.items()]
+    mask = " & ".join(f"{role}.mask" for role in extents)
+    rows = found.where(" AND ".join(tests)).selectExpr(*columns, f"{mask} AS mask")
+    return Relation(rows, list(sources), reduce(Extent.joined_with, extents.values()))

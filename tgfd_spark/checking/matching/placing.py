@@ -9,7 +9,7 @@ from __future__ import annotations
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.matching.joins import Relation
+from tgfd_spark.checking.matching.relations import Relation
 from tgfd_spark.checking.planning.gen_assign import Placement
 from tgfd_spark.checking.planning.jobs import JOBS_PER_PARTITION
 from tgfd_spark.engine.runtime import Runtime
@@ -46,12 +46,12 @@ def _sent_to_partitions(side: Relation, pivot: str, piece: str, placement: Place
     names = [*side.names, "job", "token"]
     rows = _with_jobs(side, pivot, piece, placement, runtime)
     rows = rows.join(routes, F.expr("job = route"), "inner").select(*names, "mask")
-    return Relation(rows.repartition(placement.partitions, "token"), names)
+    return side.with_rows(rows.repartition(placement.partitions, "token"), names)
 
 
 def placed_join(
     split: Relation, copied: Relation, pivot: str, keep: Column, placement: Placement, runtime: Runtime
-) -> DataFrame:
+) -> Relation:
     """The joined rows that meet `keep`. `pivot` is the column that the two sides share.
 
     The session needs `Runtime.placing_settings`.
@@ -59,8 +59,8 @@ def placed_join(
     copied = _sent_to_partitions(copied, pivot, _EVERY_PIECE, placement, runtime)
     split = _sent_to_partitions(split, pivot, _one_piece(split), placement, runtime)
     # Sail moves no filter below a repartition, and an equality must reach the join to become one of its keys.
-    rows = copied.join(split).frame.where(keep)
+    rows = copied.join(split).where(keep)
     if runtime.is_sail:
         # Sail hashes a join's inputs again, by all of its keys. That spreads the pieces, but not as assigned.
-        rows = rows.repartition(placement.partitions, "token")
+        rows = rows.transformed(lambda frame: frame.repartition(placement.partitions, "token"))
     return rows

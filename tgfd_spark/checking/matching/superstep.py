@@ -5,25 +5,28 @@ from __future__ import annotations
 import itertools
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import reduce
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand, all_of, condition_column
-from tgfd_spark.checking.matching.joins import Relation, attribute_columns, match_by_joins
+from tgfd_spark.checking.matching.folds import Folds
+from tgfd_spark.checking.matching.joins import attribute_columns, match_by_joins
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.motifs import match_by_motif, motif_of
 from tgfd_spark.checking.matching.placing import placed_join
+from tgfd_spark.checking.matching.relations import Extent, Relation, join_smaller_first
 from tgfd_spark.checking.planning.gen_assign import Placement
 from tgfd_spark.checking.planning.plan import MatchPlan, PathQuery, PlannedPath, paths_of
 from tgfd_spark.engine.runtime import Runtime, logger
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.graph.catalog import Catalog
-from tgfd_spark.graph.folding import Fold
 from tgfd_spark.graph.views import View
 from tgfd_spark.rules.literals import Term
+
+__all__ = ["MATCHERS", "Folds", "Superstep", "in_both_directions"]
 
 MATCHERS = {"join": match_by_joins, "motif": match_by_motif}
 
@@ -32,19 +35,6 @@ def in_both_directions(edges: DataFrame, *others: str) -> DataFrame:
     """Each edge twice, the second time with `src` and `dst` swapped. Only those and the columns `others` come out."""
     rows = edges.selectExpr("*", "explode(array(false, true)) AS turned")
     return rows.selectExpr("IF(turned, dst, src) AS src", "IF(turned, src, dst) AS dst", *others)
-
-
-@dataclass(frozen=True)
-class Folds:
-    """A superstep's folded tables. One that no rule reads is None."""
-
-    vertices: Fold | None = None
-    edges: Fold | None = None
-
-    def of_table(self, *, of_edges: bool) -> Fold:
-        fold = self.edges if of_edges else self.vertices
-        assert fold is not None
-        return fold
 
 
 def _conditions_across_paths(plan: MatchPlan, layout: Layout) -> Column:
@@ -57,15 +47,18 @@ def _conditions_across_paths(plan: MatchPlan, layout: Layout) -> Column:
 
 
 class Superstep:
-    """Views make paths, and paths make matches."""
+    """Views make paths, and paths make matches. With `work`, a join that is too large for memory runs in slices."""
 
-    def __init__(self, folds: Folds, catalog: Catalog, matcher: str, runtime: Runtime) -> None:
+    def __init__(
+        self, folds: Folds, catalog: Catalog, matcher: str, runtime: Runtime, work: Workspace | None = None
+    ) -> None:
         self.folds = folds
         self._catalog = catalog
         self._match_path = MATCHERS[matcher]
         self._runtime = runtime
+        self._work = work
         self._cached_views: dict[View, DataFrame] = {}
-        self._cached_paths: dict[PathQuery, DataFrame] = {}
+        self._cached_paths: dict[PathQuery, Relation] = {}
 
     def share(self, plans: Iterable[MatchPlan], work: Workspace) -> None:
         """Computes now the views and the paths that are costly and used more than once."""
@@ -78,35 +71,51 @@ class Superstep:
                 self._cached_views[view] = work.materialise(self.view(view))
         for path, uses in path_uses.items():
             if uses > 1 and path.hops:
-                self._cached_paths[path] = work.materialise(self._path(path))
+                self._cached_paths[path] = self._path(path).stored(work)
 
     def matches(self, plan: MatchPlan, placement: Placement | None = None) -> DataFrame:
-        """The layout's columns, and `mask`. A placement goes with a plan that was split at its pivot."""
+        """The layout's columns, and `mask`. A placement goes with a plan that was split at its pivot.
+
+        Where a view is unfolded, a match has a row for each of its snapshots.
+        """
         layout = Layout.of(plan, self._catalog)
         paths = [self._in_layout(path, layout) for path in plan.paths]
         keep = _conditions_across_paths(plan, layout)
         if placement is None:
-            rows = reduce(Relation.join, paths).frame.where(keep)
+            rows = reduce(join_smaller_first, paths).where(keep)
         else:
-            copied = reduce(Relation.join, paths[: plan.split_from])
-            split = reduce(Relation.join, paths[plan.split_from :])
+            copied = reduce(join_smaller_first, paths[: plan.split_from])
+            split = reduce(join_smaller_first, paths[plan.split_from :])
             pivot = layout.ids[placement.workload.pivot].name
             rows = placed_join(split, copied, pivot, keep, placement, self._runtime)
-        return rows.select(*layout.names, "mask")
+        return rows.frame.select(*layout.names, "mask")
 
     def view(self, view: View) -> DataFrame:
-        """Like `rows_of`, but each combination of keys and attributes comes once, so that every match does too."""
-        if view in self._cached_views:
-            return self._cached_views[view]
+        """Like `rows_of`, but a snapshot has each combination of keys and attributes once, and so each match."""
+        if view not in self._cached_views:
+            self._cached_views[view] = self._without_repeats(view)
+        return self._cached_views[view]
+
+    def _without_repeats(self, view: View) -> DataFrame:
         rows = self.rows_of(view)
-        if self._needs_grouping(view):
-            attributes = [f"a{index}" for index in range(len(view.attributes))]
-            rows = rows.groupBy(*self._fold_of(view).keys, *attributes).agg(F.bit_or("mask").alias("mask"))
-        return rows
+        if not self._needs_grouping(view):
+            return rows
+        if self.folds.is_unfolded(view):
+            return rows.distinct()
+        return rows.groupBy(*self._names_in(view)).agg(F.bit_or("mask").alias("mask"))
+
+    def _names_in(self, view: View) -> list[str]:
+        return [*self.folds.holder_of(view).keys, *(f"a{index}" for index in range(len(view.attributes)))]
+
+    def _relation(self, view: View) -> Relation:
+        table = self._catalog.edges if view.of_edges else self._catalog.vertices
+        rows = table.rows_with(view.label) * (1 if view.directed else 2)
+        extent = Extent(rows, self.folds.snapshots, self.folds.is_unfolded(view))
+        return Relation(self.view(view), self._names_in(view), extent, self._work)
 
     def rows_of(self, view: View) -> DataFrame:
-        """The folded rows that meet the view's conditions: the keys, its attributes as `a0`, `a1`, ..., and `mask`."""
-        folded = self._fold_of(view)
+        """The rows that meet the view's conditions: the keys, its attributes as `a0`, `a1`, ..., and `mask`."""
+        folded = self.folds.holder_of(view)
         table = self._catalog.edges if view.of_edges else self._catalog.vertices
         attributes = {name: f"a{index}" for index, name in enumerate(view.attributes)}
         columns = {key: key for key in folded.keys} | attributes
@@ -114,20 +123,17 @@ class Superstep:
         rows = folded.select(view).where(all_of(condition_column(condition, operands) for condition in view.conditions))
         return rows if view.directed else in_both_directions(rows, *attributes.values(), "mask")
 
-    def _fold_of(self, view: View) -> Fold:
-        return self.folds.of_table(of_edges=view.of_edges)
-
     def _needs_grouping(self, view: View) -> bool:
-        return not (view.directed and self._fold_of(view).is_distinct(view))
+        return not (view.directed and self.folds.holder_of(view).is_distinct(view))
 
-    def _path(self, path: PathQuery) -> DataFrame:
+    def _path(self, path: PathQuery) -> Relation:
         """What `match_by_joins` gives, where the path's vertices are all different."""
         if path in self._cached_paths:
             return self._cached_paths[path]
         logger.debug("matching path %s", motif_of(path))
         pairs = itertools.combinations(range(len(path.vertices)), 2)
         all_different = all_of(F.expr(f"v{first} != v{second}") for first, second in pairs)
-        return self._match_path(path, self.view).where(all_different)
+        return self._match_path(path, self._relation).where(all_different)
 
     def _in_layout(self, path: PlannedPath, layout: Layout) -> Relation:
         """A path's matches, with its own columns (`v0`, `v0_0`, `e0_0`) renamed to the rule's (`id0`, `value0`)."""
@@ -143,4 +149,5 @@ class Superstep:
         for index, (edge, hop) in enumerate(zip(path.edges, path.query.hops, strict=True)):
             if edge.name is not None:
                 add_attributes(f"e{index}", edge.name, hop.view)
-        return Relation.of(self._path(path.query), sources)
+        rows = self._path(path.query).renamed(sources)
+        return rows.with_extent(replace(rows.extent, per_snapshot=max(rows.extent.per_snapshot, path.estimate)))
