@@ -12,11 +12,11 @@ from tgfd_spark.checking.matching.size_guard import LIMIT_NOTE, Explosion
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.decomposition import centre_of
 from tgfd_spark.checking.planning.gen_assign import Placement
-from tgfd_spark.checking.planning.plan import MatchPlan, PlannedPath, paths_of
+from tgfd_spark.checking.planning.plan import MatchPlan, PathPlan, PlannedPath, paths_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import listed
 from tgfd_spark.graph.change_rates import is_restless
-from tgfd_spark.graph.views import View, variables_of
+from tgfd_spark.graph.views import View
 from tgfd_spark.results.report.pages import plan_html
 from tgfd_spark.rules.literals import Condition, PairLiteral
 from tgfd_spark.rules.pattern import Edge, Node
@@ -46,6 +46,10 @@ def _path_data(path: PlannedPath, rule: Rule, uses: int) -> dict[str, Any]:
         "estimated_matches": round(path.estimate),
         "shared": uses > 1,
     }
+
+
+def _lookup_data(lookup: PathPlan) -> dict[str, Any]:
+    return {"value": str(lookup.use), "by": list(lookup.anchors), "estimated_matches": round(lookup.plan.estimate)}
 
 
 def _assignment_data(placement: Placement | None, rule: Rule) -> dict[str, Any] | None:
@@ -99,6 +103,7 @@ def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
         if rule in job.unknown:
             return {"name": rule.name, "reason": job.unknown[rule], "paths": []}
         plan = job.plans[rule]
+        after_joins = plan.after_joins + plan.last_conditions
         return {
             "name": rule.name,
             "paths": [_path_data(path, rule, uses[path.query]) for path in plan.paths],
@@ -106,8 +111,9 @@ def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
             "estimated_matches": round(plan.estimate),
             "explosion": _explosion_data(job.size_guard.found.get(rule)),
             "assignment": _assignment_data(placements.get(rule), rule),
-            "pushed_down": [str(condition) for condition in rule.admission if len(variables_of(condition)) == 1],
-            "after_joins": [str(condition) for condition in plan.after_joins],
+            "pushed_down": [str(condition) for condition in rule.admission if condition not in after_joins],
+            "after_joins": [str(condition) for condition in after_joins],
+            "lookups": [_lookup_data(lookup) for lookup in plan.lookups],
             "within": None if rule.within is None else str(rule.within),
             "group_by": [str(literal) for literal in rule.if_ if isinstance(literal, PairLiteral)],
             "must_agree": [str(literal) for literal in rule.then if isinstance(literal, PairLiteral)],
@@ -178,6 +184,9 @@ def _rule_lines(rule: dict[str, Any]) -> Iterator[Line]:
         yield from _path_lines(number, path)
     if len(rule["paths"]) > 1:
         yield "joined", f"about {rule['estimated_matches']:,} matches a snapshot"
+    for lookup in rule["lookups"]:
+        yield "looks up", lookup["value"]
+        yield "  size", f"about {lookup['estimated_matches']:,} a snapshot, grouped by {', '.join(lookup['by'])}"
     yield from _view_lines(rule["views"])
     for key in ("pushed_down", "after_joins", "group_by", "must_agree", "must_hold"):
         if rule[key]:

@@ -8,6 +8,8 @@ Functions here take and give SQL over the engine's own column names; no text of 
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from pyspark.sql import types as T
 
 from tgfd_spark.rules.instants import MICROS_PER_DAY
@@ -135,6 +137,17 @@ def recast(column: str, source: ValueType, target: ValueType) -> str:
     if source.kind is Kind.TIMESTAMP and source.scale > target.scale:
         return f"CAST(floor({column}) AS BIGINT)"
     return f"try_cast({column} AS {carrier(target)})"
+
+
+def as_text_at(column: str, value: ValueType, earlier_types: Sequence[tuple[int, ValueType]], instant: str) -> str:
+    """As results show it at an instant: in the type that the column had then, so that no later widening changes it."""
+    cases = []
+    for last_instant, earlier in earlier_types:
+        text = as_text(f"({recast(column, value, earlier)})", earlier)
+        cases.append(f"WHEN {instant} <= CAST('{last_instant}' AS BIGINT) THEN {text}")
+    if not cases:
+        return as_text(column, value)
+    return f"CASE {' '.join(cases)} ELSE {as_text(column, value)} END"
 
 
 def as_time(column: str, time_type: T.DataType) -> str:

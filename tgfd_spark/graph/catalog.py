@@ -7,10 +7,7 @@ from dataclasses import dataclass, field
 
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.pattern import Pattern
-from tgfd_spark.rules.value_types import (
-    Kind,
-    ValueType,
-)
+from tgfd_spark.rules.value_types import DATE, INTEGER, TIMESTAMP, Kind, ValueType
 
 EarlierTypes = tuple[tuple[int, ValueType], ...]
 """The narrower types that a column had, oldest first, each with the last instant at which it held."""
@@ -37,6 +34,11 @@ class Catalog:
     vertices: TableCatalog
     edges: TableCatalog
     time: Kind
+
+    @property
+    def time_type(self) -> ValueType:
+        """The type of `t` in an expression."""
+        return {Kind.INTEGER: INTEGER, Kind.DATE: DATE, Kind.TIMESTAMP: TIMESTAMP}[self.time]
 
     def table_of(self, variable: str, pattern: Pattern) -> TableCatalog:
         return self.vertices if variable in pattern.vertices else self.edges

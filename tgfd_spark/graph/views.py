@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
-from tgfd_spark.rules.literals import Compare, Condition, Has, Term
+from tgfd_spark.rules.literals import Condition, Has, Term
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,8 @@ def variables_of(condition: Condition) -> set[str]:
 
 
 def with_terms_renamed(condition: Condition, rename: Callable[[Term], Term]) -> Condition:
-    if not isinstance(condition, Compare):
-        return replace(condition, term=rename(condition.term))
-    right = rename(condition.right) if isinstance(condition.right, Term) else condition.right
-    return Compare(rename(condition.left), condition.operator, right)
+    renamed: Condition = condition.rewrite(lambda part: rename(part) if isinstance(part, Term) else None)
+    return renamed
 
 
 def _nameless(condition: Condition) -> Condition:

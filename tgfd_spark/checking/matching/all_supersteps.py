@@ -27,6 +27,7 @@ from tgfd_spark.graph.survey import SnapshotRun, Survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.graph.views import View
 from tgfd_spark.rules.rule import Rule
+from tgfd_spark.rules.timeline import STEP
 
 # Placing costs a shuffle, which a straggler with fewer matches than this does not repay.
 _WORTH_MOVING = 100_000
@@ -126,12 +127,12 @@ class Matching:
         step = snapshots.step
         folder = self._folder(snapshots, work)
         folds = folder.folds(folder.fold(of_edges=True))
-        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime, work)
+        superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime, work, self._instants(step))
         self._matched.append((step, superstep))
         degrees = self._degrees(folds.edges, snapshots) if self._assigners else None
         if self._guard:
             # Slices would compute all of a pattern's matches, of which the guard wants a sample.
-            unsliced = Superstep(folds, self.survey.catalog, matcher, work.runtime)
+            unsliced = Superstep(folds, self.survey.catalog, matcher, work.runtime, instants=self._instants(step))
             self._guard.check(self._plans, unsliced, step, len(snapshots), work, degrees)
 
         placements = {} if degrees is None else self._placements(degrees)
@@ -172,7 +173,10 @@ class Matching:
                 placements = self._placements(degrees)
             risky = self._guard.at_risk(self._plans, degrees)
             if risky:
-                superstep = Superstep(folder.folds(edges), self.survey.catalog, matcher, work.runtime)
+                instants = self._instants(snapshots.step)
+                superstep = Superstep(
+                    folder.folds(edges), self.survey.catalog, matcher, work.runtime, instants=instants
+                )
                 for rule, explosion in self._guard.explosions(risky, superstep, snapshots.step, work).items():
                     self._guard.keep_worst(rule, explosion)
         return placements
@@ -190,6 +194,9 @@ class Matching:
     def _folder(self, snapshots: SnapshotRun, work: Workspace) -> Folder:
         rates = self.change_rates(snapshots)
         return Folder(self._source, snapshots, self._plans.values(), rates, work, self._log_prefix(snapshots))
+
+    def _instants(self, step: int) -> list[int]:
+        return self.survey.timeline.instants[step * STEP : (step + 1) * STEP]
 
     def _degrees(self, edges: Fold | None, snapshots: SnapshotRun) -> FanOuts:
         assert edges is not None

@@ -1,4 +1,4 @@
-"""Turns the literals that are about one match into column expressions."""
+"""Compares a column with a constant, a list or another column, exactly, whatever their types."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ from tgfd_spark.engine.values import carrier
 from tgfd_spark.graph.catalog import EarlierTypes
 from tgfd_spark.rules.constants import TypedConstant, as_number, read_constant
 from tgfd_spark.rules.instants import MICROS_PER_DAY
-from tgfd_spark.rules.literals import Condition, Constant, Has, OneOf, Term
+from tgfd_spark.rules.literals import Compare, Condition, Constant, Has, OneOf, Term
 from tgfd_spark.rules.operators import OPERATORS, Operator
 from tgfd_spark.rules.value_types import FIXED_POINT, NUMERIC, TEMPORAL, Kind, ValueType, wider_type
 
@@ -127,7 +127,7 @@ def _with_exact_constant(operand: Operand, comparison: Operator, constant: Decim
     return (is_below & holds_below) | (~is_below & holds_above)
 
 
-def _with_constant(operand: Operand, comparison: Operator, constant: TypedConstant | None) -> Column:
+def with_constant(operand: Operand, comparison: Operator, constant: TypedConstant | None) -> Column:
     if isinstance(constant, Decimal):
         if _is_fixed_point(operand.type):
             return _with_exact_constant(operand, comparison, constant)
@@ -161,7 +161,7 @@ def _number_lists(own: Number, numbers: list[Decimal]) -> list[_InList]:
     ]
 
 
-def _one_of(operand: Operand, constants: list[TypedConstant | None]) -> Column:
+def is_one_of(operand: Operand, constants: list[TypedConstant | None]) -> Column:
     """As few `IN` lists as are exact: a long list is then one hash lookup."""
     numbers = [constant for constant in constants if isinstance(constant, Decimal)]
     lists = [(operand.column, [F.lit(constant) for constant in constants if not isinstance(constant, Decimal)])]
@@ -172,7 +172,14 @@ def _one_of(operand: Operand, constants: list[TypedConstant | None]) -> Column:
     return any_of(column.isin(values) for column, values in lists if values)
 
 
-def _with_column(left: Operand, comparison: Operator, right: Operand) -> Column:
+def is_none_of(operand: Operand, constants: list[TypedConstant | None]) -> Column:
+    """As `!=` with each constant: NaN, and text that is no number, differ from no number."""
+    has_numbers = any(isinstance(constant, Decimal) for constant in constants)
+    comparable = operand.number.rounded if has_numbers and not _is_fixed_point(operand.type) else operand.column
+    return comparable.isNotNull() & ~is_one_of(operand, constants).eqNullSafe(True)
+
+
+def with_column(left: Operand, comparison: Operator, right: Operand) -> Column:
     kinds = {left.type.kind, right.type.kind}
     columns = in_one_type(left, right)
     # A NaN fails every comparison, though the engines take it for equal to itself and for the greatest number.
@@ -185,13 +192,14 @@ def _with_column(left: Operand, comparison: Operator, right: Operand) -> Column:
 
 
 def condition_column(condition: Condition, operands: Mapping[Term, Operand]) -> Column:
-    """True where the literal holds; false or null where it does not."""
+    """True where it holds; false or null where not. Only for bare terms and constants: `Compiler` takes any."""
+    assert isinstance(condition, Compare | OneOf | Has)
     operand = operands[condition.terms[0]]
     if isinstance(condition, Has):
         return operand.column.isNotNull()
     if isinstance(condition, OneOf):
-        return _one_of(operand, [read_constant(constant, operand.type) for constant in condition.constants])
+        return is_one_of(operand, [read_constant(constant, operand.type) for constant in condition.constants])
     comparison = OPERATORS[condition.operator]
     if isinstance(condition.right, Constant):
-        return _with_constant(operand, comparison, read_constant(condition.right, operand.type))
-    return _with_column(operand, comparison, operands[condition.right])
+        return with_constant(operand, comparison, read_constant(condition.right, operand.type))
+    return with_column(operand, comparison, operands[condition.right])

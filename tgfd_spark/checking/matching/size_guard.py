@@ -60,7 +60,7 @@ def _about(count: float) -> str:
 
 def _real_matches(plan: MatchPlan, count: TreeCount, total: float, sampled: float | None) -> float:
     """The exact count where it holds, and otherwise the sample's. 0 if neither tells."""
-    is_plain_tree = len(count.tree) == len(plan.pattern.edges) and not plan.after_joins
+    is_plain_tree = len(count.tree) == len(plan.pattern.edges) and not plan.after_joins and not plan.last_conditions
     if is_plain_tree and (sampled is None or sampled * _SAMPLING_ERROR > total):
         return total
     return min(sampled or 0, total)

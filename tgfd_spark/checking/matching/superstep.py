@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 
@@ -12,6 +12,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.conditions import Operand, all_of, condition_column
+from tgfd_spark.checking.matching.derived import with_derived
+from tgfd_spark.checking.matching.expressions.compiler import meeting
 from tgfd_spark.checking.matching.folds import Folds
 from tgfd_spark.checking.matching.joins import attribute_columns, match_by_joins
 from tgfd_spark.checking.matching.layout import Layout
@@ -47,16 +49,26 @@ def _conditions_across_paths(plan: MatchPlan, layout: Layout) -> Column:
 
 
 class Superstep:
-    """Views make paths, and paths make matches. With `work`, a join that is too large for memory runs in slices."""
+    """Views make paths, and paths make matches. With `work`, a join that is too large for memory runs in slices.
+
+    `instants` has the `t` of each bit of the masks, for the rules that read it.
+    """
 
     def __init__(
-        self, folds: Folds, catalog: Catalog, matcher: str, runtime: Runtime, work: Workspace | None = None
+        self,
+        folds: Folds,
+        catalog: Catalog,
+        matcher: str,
+        runtime: Runtime,
+        work: Workspace | None = None,
+        instants: Sequence[int] = (),
     ) -> None:
         self.folds = folds
         self._catalog = catalog
         self._match_path = MATCHERS[matcher]
         self._runtime = runtime
         self._work = work
+        self._instants = instants
         self._cached_views: dict[View, DataFrame] = {}
         self._cached_paths: dict[PathQuery, Relation] = {}
 
@@ -88,7 +100,8 @@ class Superstep:
             split = reduce(join_smaller_first, paths[plan.split_from :])
             pivot = layout.ids[placement.workload.pivot].name
             rows = placed_join(split, copied, pivot, keep, placement, self._runtime)
-        return rows.frame.select(*layout.names, "mask")
+        stored = rows.frame.select(*layout.stored_names, "mask")
+        return with_derived(stored, plan, layout, self.matches, self._instants)
 
     def view(self, view: View) -> DataFrame:
         """Like `rows_of`, but a snapshot has each combination of keys and attributes once, and so each match."""
@@ -120,7 +133,7 @@ class Superstep:
         attributes = {name: f"a{index}" for index, name in enumerate(view.attributes)}
         columns = {key: key for key in folded.keys} | attributes
         operands = {Term("_", name): Operand(column, table.columns[name]) for name, column in columns.items()}
-        rows = folded.select(view).where(all_of(condition_column(condition, operands) for condition in view.conditions))
+        rows = meeting(folded.select(view), view.conditions, operands)
         return rows if view.directed else in_both_directions(rows, *attributes.values(), "mask")
 
     def _needs_grouping(self, view: View) -> bool:

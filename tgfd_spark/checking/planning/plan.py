@@ -7,11 +7,13 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from tgfd_spark.checking.planning.decomposition import branch_of, ends_of, maximal_paths
+from tgfd_spark.checking.planning.derived_values import Derived, derived_in, path_pattern
 from tgfd_spark.checking.planning.estimates import Estimator
 from tgfd_spark.graph.catalog import Catalog
 from tgfd_spark.graph.views import View, variables_of, view_for
 from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.literals import Condition, Term
+from tgfd_spark.rules.expressions import Aggregate
+from tgfd_spark.rules.literals import Compare, Condition, Exists, Literal, Term
 from tgfd_spark.rules.pattern import Edge, Pattern
 
 # A path that alone would be this much larger than the pattern with it is matched edge by edge instead.
@@ -54,8 +56,17 @@ class PlannedPath:
 
 
 @dataclass(frozen=True)
+class PathPlan:
+    """How the path of an `exists` or an aggregate is matched. `anchors` are the rule's vertices in it."""
+
+    use: Aggregate | Exists
+    anchors: tuple[str, ...]
+    plan: MatchPlan
+
+
+@dataclass(frozen=True)
 class MatchPlan:
-    """`paths` are joined in this order. `after_joins` has the conditions that read more than one variable."""
+    """`paths` are joined in this order. `after_joins` has the comparisons of one variable's term with another's."""
 
     pattern: Pattern
     terms: tuple[Term, ...]
@@ -64,6 +75,12 @@ class MatchPlan:
     estimator: Estimator
     split_from: int | None = None
     """In a plan that is cut at a pivot, the index of the first path of the side whose heavy jobs are split."""
+    derived: tuple[Derived, ...] = ()
+    """What is added to the matches after the joins."""
+    lookups: tuple[PathPlan, ...] = ()
+    """For each path among `derived`."""
+    last_conditions: tuple[Condition, ...] = ()
+    """Those that neither a view nor a join can test."""
 
     @property
     def estimate(self) -> float:
@@ -140,8 +157,7 @@ def _planned_paths(
     return tuple(planned)
 
 
-def plan_match(pattern: Pattern, terms: Sequence[Term], conditions: Sequence[Condition], catalog: Catalog) -> MatchPlan:
-    """A plan for the matches of `pattern` that meet `conditions`, told apart by their vertices and `terms`."""
+def _estimator(pattern: Pattern, terms: Sequence[Term], conditions: Sequence[Condition], catalog: Catalog) -> Estimator:
     vertex_views = {
         variable: view_for(variable, View(of_edges=False, label=label), terms, conditions)
         for variable, label in pattern.vertices.items()
@@ -150,10 +166,56 @@ def plan_match(pattern: Pattern, terms: Sequence[Term], conditions: Sequence[Con
         view_for(edge.name, View(of_edges=True, label=edge.label, directed=edge.directed), terms, conditions)
         for edge in pattern.edges
     ]
-    estimator = Estimator(catalog, vertex_views, pattern.edges, edge_views)
-    paths = _planned_paths(estimator, range(len(pattern.edges)), start=next(iter(pattern.vertices)))
-    after_joins = tuple(condition for condition in conditions if len(variables_of(condition)) > 1)
-    return MatchPlan(pattern, tuple(terms), paths, after_joins, estimator)
+    return Estimator(catalog, vertex_views, pattern.edges, edge_views)
+
+
+def _plan_path(use: Aggregate | Exists, of_rule: Pattern, catalog: Catalog) -> PathPlan:
+    pattern = path_pattern(use, of_rule)
+    terms = list(dict.fromkeys(use.value.terms)) if isinstance(use, Aggregate) and use.value is not None else []
+    anchors = tuple(dict.fromkeys(node.name for node in use.path.nodes if node.name and node.name in of_rule.vertices))
+    estimator = _estimator(pattern, terms, [], catalog)
+    # The rule's match vouches for an anchor, unless the path asks more of it.
+    only_ids = []
+    for anchor in anchors:
+        if estimator.vertex_views[anchor] == View(of_edges=False, label=of_rule.vertices[anchor]):
+            only_ids.append(anchor)
+    paths = _planned_paths(estimator, range(len(pattern.edges)), start=anchors[0], read_elsewhere=only_ids)
+    return PathPlan(use, anchors, MatchPlan(pattern, tuple(terms), paths, (), estimator))
+
+
+def plan_match(
+    pattern: Pattern,
+    terms: Sequence[Term],
+    conditions: Sequence[Condition],
+    catalog: Catalog,
+    other_literals: Sequence[Literal] = (),
+) -> MatchPlan:
+    """A plan for the matches of `pattern` that meet `conditions`, told apart by their vertices and `terms`.
+
+    The matches also get the values of the paths and of `t` that `other_literals` read.
+    """
+    pushed_down = []
+    after_joins = []
+    last_conditions = []
+    for condition in conditions:
+        if len(variables_of(condition)) == 1 and not derived_in([condition], pattern, catalog):
+            pushed_down.append(condition)
+        elif isinstance(condition, Compare):
+            after_joins.append(condition)
+        else:
+            last_conditions.append(condition)
+    estimator = _estimator(pattern, terms, pushed_down, catalog)
+    derived = derived_in([*other_literals, *conditions], pattern, catalog)
+    return MatchPlan(
+        pattern=pattern,
+        terms=tuple(terms),
+        paths=_planned_paths(estimator, range(len(pattern.edges)), start=next(iter(pattern.vertices))),
+        after_joins=tuple(after_joins),
+        estimator=estimator,
+        derived=derived,
+        lookups=tuple(_plan_path(use, pattern, catalog) for use in derived if isinstance(use, Aggregate | Exists)),
+        last_conditions=tuple(last_conditions),
+    )
 
 
 def split_plan(plan: MatchPlan, pivot: str, edge: int) -> MatchPlan:
@@ -166,7 +228,7 @@ def split_plan(plan: MatchPlan, pivot: str, edge: int) -> MatchPlan:
 
 
 def plan_rule(rule: Dependency, catalog: Catalog) -> MatchPlan:
-    return plan_match(rule.match, rule.terms, rule.admission, catalog)
+    return plan_match(rule.match, rule.terms, rule.admission, catalog, rule.literals)
 
 
 def plan_part(pattern: Pattern, conditions: Sequence[Condition], catalog: Catalog) -> MatchPlan:
@@ -180,6 +242,7 @@ def paths_of(plans: Iterable[MatchPlan]) -> Iterator[PathQuery]:
     for plan in plans:
         for path in plan.paths:
             yield path.query
+        yield from paths_of(lookup.plan for lookup in plan.lookups)
 
 
 def views_of(plans: Iterable[MatchPlan], of_edges: bool) -> set[View]:

@@ -116,7 +116,8 @@ def _with_one_arm(rule: Dependency, arms: _Arms) -> Dependency | None:
 
 def advice_for(rule: Dependency, hub: str) -> str:
     """How to avoid the matches that multiply at the variable `hub`."""
-    arms = _equal_arms(rule.match, hub) if rule.within is None else None
+    is_plain = rule.within is None and not rule.is_stays and not rule.path_uses
+    arms = _equal_arms(rule.match, hub) if is_plain else None
     cheap = _with_one_arm(rule, arms) if arms else None
     if cheap is None:
         return _GENERAL_ADVICE
