@@ -22,6 +22,9 @@ from tgfd_spark.graph.folding import Fold, grouped, rows_to_fold, unfolded
 from tgfd_spark.graph.views import View
 from tgfd_spark.rules.timeline import STEP, signed
 
+FEWEST_CHANGES_TO_REMATCH = 50_000
+_SHARE_TO_REMATCH = 0.25
+
 
 class Presence(IntEnum):
     """A mask with one bit for the earlier snapshot, and one for the newest."""
@@ -96,6 +99,16 @@ class Difference:
         if not found:
             return None
         return self._changes[view].where(f"presence IN ({', '.join(found)})")
+
+    def is_large_for(self, plan: MatchPlan) -> bool:
+        """Whether so much of what a plan reads has changed that it costs less to match the snapshot afresh."""
+        catalog = self._job.survey.catalog
+        for view in (*plan.estimator.vertex_views.values(), *plan.estimator.edge_views):
+            table = catalog.edges if view.of_edges else catalog.vertices
+            changes = sum(self._counts[view, presence] for presence in Presence)
+            if changes > max(FEWEST_CHANGES_TO_REMATCH, _SHARE_TO_REMATCH * table.rows_with(view.label)):
+                return True
+        return False
 
     def _superstep(self, vertices: Fold | None = None, edges: Fold | None = None) -> Superstep:
         folds = Folds(vertices=vertices, edges=edges)

@@ -23,7 +23,7 @@ from tgfd_spark.checking.incremental.local_vio import RuleMatches
 from tgfd_spark.checking.incremental.masks import count_by_rule_and_position, only_within, positions_with_a_row
 from tgfd_spark.checking.incremental.matching_work import MatchingWork, work_of
 from tgfd_spark.checking.incremental.running_counts import running_counts, with_unit_weights
-from tgfd_spark.checking.incremental.schedule import has_running_counts
+from tgfd_spark.checking.incremental.schedule import Task, has_running_counts
 from tgfd_spark.checking.incremental.state import Night, StoredTable
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.parallel_ted import ParallelTED
@@ -51,6 +51,25 @@ def _weighted(found: RuleMatches) -> DataFrame:
     return matches if found.earlier_counts is None else union_all([matches, found.earlier_counts])
 
 
+def _at_stake(task: Task, counts: Mapping[int, int]) -> set[int]:
+    """The checked positions that can have a violation. Under `stays`, one without a match can."""
+    if task.rule.is_stays:
+        return set(task.checked)
+    return counts.keys() & task.checked
+
+
+def _tested(
+    detection: Detection, at_stake: Mapping[int, set[int]], violations: Mapping[int, RuleViolations]
+) -> dict[int, set[int]]:
+    """For each rule, the positions that tested anything. One with a violation did."""
+    tested = {number: set(violations[number].tallies) if number in violations else set() for number in at_stake}
+    in_doubt = {number: own - tested[number] for number, own in at_stake.items() if own - tested[number]}
+    if in_doubt:
+        for number, positions in detection.tested(in_doubt, one_is_enough=False).items():
+            tested[number] |= positions
+    return tested
+
+
 class IncTED:
     """A rule's number is its index in `matches`."""
 
@@ -64,9 +83,10 @@ class IncTED:
         logger.info("finding the violations")
         matching_work = work_of(self._matches)
         counts = count_by_rule_and_position(self._checked_matches(), self._job.clock)
-        detection = self._detection([number for number in counts if counts[number]])
+        at_stake = {number: _at_stake(found.task, counts[number]) for number, found in enumerate(self._matches)}
+        detection = self._detection([number for number, positions in at_stake.items() if positions])
         violations = detection.violations(self._work)
-        tested = self._tested(detection, counts, violations)
+        tested = _tested(detection, at_stake, violations)
 
         def progress(number: int) -> Progress:
             found = self._matches[number]
@@ -96,27 +116,11 @@ class IncTED:
         for number in numbers:
             found = self._matches[number]
             rows = _weighted(found).selectExpr("*", "0 AS part")
-            if found.task.rule.within is None:
+            if found.task.rule.within is None and not found.task.rule.is_stays:
                 rows = rows.withColumn("mask", F.expr(mask_from(found.task.first_detected)))
             matches[number] = rows
         detection.add(matches, is_weighted=True)
         return detection
-
-    def _tested(
-        self, detection: Detection, counts: Mapping[int, Mapping[int, int]], violations: Mapping[int, RuleViolations]
-    ) -> dict[int, set[int]]:
-        """For each rule, the positions that tested anything. One with a violation did."""
-        tested = {}
-        in_doubt = {}
-        for number, found in enumerate(self._matches):
-            tested[number] = set(violations[number].tallies) if number in violations else set()
-            without_violation = (counts[number].keys() & found.task.checked) - tested[number]
-            if without_violation:
-                in_doubt[number] = without_violation
-        if in_doubt:
-            for number, positions in detection.tested(in_doubt, one_is_enough=False).items():
-                tested[number] |= positions
-        return tested
 
     def _next_counts(self, found: RuleMatches, rows: int) -> StoredTable | None:
         """The running counts that the next run is to get. The rule's matches have at most so many `rows`."""

@@ -10,6 +10,7 @@ from tgfd_spark.checking.incremental.changed_snapshots import ChangedSnapshots
 from tgfd_spark.checking.incremental.difference import Difference
 from tgfd_spark.checking.incremental.format_1 import Misreading, Upgrade
 from tgfd_spark.checking.incremental.inc_ted import IncTED, Progress
+from tgfd_spark.checking.incremental.lmatch import Filtering
 from tgfd_spark.checking.incremental.local_vio import LocalVio, RuleMatches
 from tgfd_spark.checking.incremental.published import Published
 from tgfd_spark.checking.incremental.schedule import Schedule, Task
@@ -80,25 +81,30 @@ class IncrementalRun:
                 state["folds"] = self._store.state["folds"]
             return {}
 
-        all_plans = [task.plan for task in schedule.tasks]
+        difference = self._difference(job, schedule, work)
+        state["folds"] = dict(sorted(difference.stored.items()))
         maintained = {task.rule: task.plan for task in tasks if task.uses_lmatch}
-        difference = Difference(job, all_plans, maintained.values(), self._store, work)
+        maintained = {rule: plan for rule, plan in maintained.items() if not difference.is_large_for(plan)}
         newest_step = (len(job.survey.timeline) - 1) // STEP
         job.size_guard.check(maintained, difference.newest, step=newest_step, snapshots=1, work=work)
-        state["folds"] = dict(sorted(difference.stored.items()))
 
-        matching = _matching_for([task for task in tasks if not task.uses_lmatch], job)
+        matching = _matching_for([task for task in tasks if task.rule not in maintained], job)
         matches = matching.run(job.matcher, work)
 
         def matches_of(task: Task) -> RuleMatches:
             logger.info("updating the matches of %s (rule %d of %d)", task.rule.name, tasks.index(task) + 1, len(tasks))
             local_vio = LocalVio(task, job, self._store, difference, work)
-            if task.uses_lmatch:
+            if task.rule in maintained:
                 return local_vio.from_changes()
             return local_vio.from_graph(matches[task.rule], matching)
 
         progress = IncTED(job.runtime.each(matches_of, tasks), job, self._store, work).run()
         return {task.rule: done for task, done in zip(tasks, progress, strict=True)}
+
+    def _difference(self, job: ParallelTED, schedule: Schedule, work: Workspace) -> Difference:
+        maintainable = [task.plan for task in schedule.tasks if task.filtering is not Filtering.ALL]
+        maintained = [task.plan for task in schedule.tasks if task.to_read and task.uses_lmatch]
+        return Difference(job, maintainable, maintained, self._store, work)
 
 
 def _matching_for(tasks: list[Task], job: ParallelTED) -> Matching:

@@ -27,6 +27,7 @@ from tgfd_spark.engine.workspace import union_all
 from tgfd_spark.graph.catalog import Catalog
 from tgfd_spark.graph.views import View, variables_of
 from tgfd_spark.rules.dependency import Dependency
+from tgfd_spark.rules.expressions import SnapshotTime
 from tgfd_spark.rules.literals import Term
 
 # A pattern with this many times more occurrences than the graph has rows is kept only where its literals hold.
@@ -61,8 +62,16 @@ def live_plan(rule: Dependency, filtering: Filtering, catalog: Catalog) -> Match
     return plan_match(rule.match, rule.terms, conditions, catalog)
 
 
+def _reads_beyond_its_match(rule: Dependency) -> bool:
+    """A path's value, or `t`, can change while all of a match's own vertices and edges stay as they are."""
+    parts = itertools.chain.from_iterable(literal.walk() for literal in rule.literals)
+    return bool(rule.path_uses) or any(isinstance(part, SnapshotTime) for part in parts)
+
+
 def filtering_for(rule: Dependency, catalog: Catalog, snapshots: int) -> Filtering:
     """The least that keeps the live matches few. A pattern may explode at a hub where the rule itself does not."""
+    if _reads_beyond_its_match(rule):
+        return Filtering.ALL
     unfiltered = live_plan(rule, Filtering.NONE, catalog)
     if may_explode(unfiltered, catalog, snapshots):
         relates_variables = any(len(variables_of(condition)) > 1 for condition in rule.admission)

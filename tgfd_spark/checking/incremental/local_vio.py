@@ -99,6 +99,7 @@ class LocalVio:
         )
         if task.stored:
             matches = union_all([matches, self._stored_matches().withColumn("live", F.lit(False))])
+            matches = self._work.materialise(self._refolded(matches))
         counts = self._stored_counts()
         partners = None
         if task.recheck:
@@ -141,6 +142,11 @@ class LocalVio:
         if self._task.uses_running_counts and before and before["running_counts"]:
             return self._recast(before["running_counts"])
         return None
+
+    def _refolded(self, matches: DataFrame) -> DataFrame:
+        """One row for each match and step. Otherwise every night that is matched afresh would add one."""
+        alike = matches.where("live OR mask != 0").groupBy(*self._task.layout.names, "step", "admitted")
+        return alike.agg(F.bit_or("mask").alias("mask"), F.bool_or("live").alias("live")).select(*self._columns)
 
     def _carried_over(self, with_fates: DataFrame) -> DataFrame:
         """Stored matches with their `fate`, in and out. Those that no change touched get the newest snapshot's bit."""

@@ -21,6 +21,8 @@ from tgfd_spark.rules.timeline import Timeline
 from tgfd_spark.rules.value_types import Kind
 from tgfd_spark.rules.window import MONTHS_IN, Window
 
+_PREVIOUS_SNAPSHOT = Window(1, 1, "snapshots")
+
 
 @dataclass(frozen=True)
 class Recheck:
@@ -74,7 +76,13 @@ class Task:
 
 
 def has_running_counts(rule: Rule) -> bool:
-    return rule.within is not None and rule.within.longest is None
+    """A rule about change compares the values themselves, so under `inf` it keeps all of its matches instead."""
+    return rule.within is not None and rule.within.longest is None and not rule.is_directed
+
+
+def _looks_back(rule: Rule) -> Window | None:
+    """How far back a snapshot's result needs matches."""
+    return _PREVIOUS_SNAPSHOT if rule.is_stays else rule.within
 
 
 def _reach_from_now_on(timeline: Timeline, position: int, window: Window | None) -> range:
@@ -134,7 +142,7 @@ class Schedule:
 
     def _next_kept_from(self, rule: Rule, counted_until: int) -> int:
         """`counted_until` is where the running counts that this run starts from end."""
-        reach = _reach_from_now_on(self._timeline, self._newest, rule.within)
+        reach = _reach_from_now_on(self._timeline, self._newest, _looks_back(rule))
         if not has_running_counts(rule):
             return reach.start
         # What every later snapshot reaches goes into the running counts.
@@ -176,6 +184,11 @@ class Schedule:
         is_alike = all(is_carried_alike(type_of(stored_types[name]), now) for name, now in types_of(layout).items())
         return is_alike and before["filtering"] == filtering
 
+    def _is_to_be_placed(self, rule: Rule) -> bool:
+        """A user who sets the partitions asks for GenAssign, which places the jobs of a whole snapshot."""
+        options = self._job.options
+        return options.balance and options.partitions is not None and len(rule.match.vertices) > 1
+
     def _task(self, rule: Rule) -> Task:
         catalog = self._job.survey.catalog
         layout = Layout.of(self._job.plans[rule], catalog)
@@ -191,7 +204,7 @@ class Schedule:
         first_checked = 0 if recheck else self._first_without_result(before)
         # Even with nothing to check, the newest snapshot may have to be matched for its live matches.
         first_matched = min(first_checked, self._newest)
-        reach = _reach_from_now_on(self._timeline, first_matched, rule.within)
+        reach = _reach_from_now_on(self._timeline, first_matched, _looks_back(rule))
         stored_from = before["kept_from"] if before and has_tables else first_matched
         stored = range(min(max(stored_from, reach.start), first_matched), first_matched)
         uses_running_counts = has_running_counts(rule) and has_tables and stored_from <= min(reach.stop, first_matched)
@@ -204,6 +217,7 @@ class Schedule:
             to_read -= self.deleted
             counted_until = recheck.counted_until
         reads_only_newest = to_read - self.deleted == {self._newest}
+        can_use_lmatch = has_live_matches and self._has_fold and reads_only_newest and filtering is not Filtering.ALL
         return Task(
             rule=rule,
             layout=layout,
@@ -217,7 +231,7 @@ class Schedule:
             stored=stored,
             uses_running_counts=uses_running_counts,
             to_read=frozenset(to_read),
-            uses_lmatch=has_live_matches and self._has_fold and reads_only_newest and filtering is not Filtering.ALL,
+            uses_lmatch=can_use_lmatch and not self._is_to_be_placed(rule),
             kept_from=self._next_kept_from(rule, counted_until),
             recheck=recheck,
         )
