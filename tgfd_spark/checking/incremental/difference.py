@@ -17,6 +17,7 @@ from tgfd_spark.checking.matching.superstep import Folds, Superstep, in_both_dir
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan, views_of
 from tgfd_spark.engine.runtime import logger
+from tgfd_spark.engine.small_tables import with_known_size
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.folding import Fold, grouped, rows_to_fold, unfolded
 from tgfd_spark.graph.views import View
@@ -60,7 +61,9 @@ def _touched(fold: Fold, views: Collection[View], work: Workspace) -> Fold:
     if not all(view.directed for view in views):
         keys = in_both_directions(keys)
     keys = work.materialise(keys.distinct().toDF(*(f"changed_{key}" for key in fold.keys)))
-    touched = rows.join(keys, F.expr(" AND ".join(f"{key} = changed_{key}" for key in fold.keys)), "left_semi")
+    keys = with_known_size(keys, keys.count(), work.runtime)
+    touched = keys.join(rows, F.expr(" AND ".join(f"{key} = changed_{key}" for key in fold.keys)), "inner")
+    touched = touched.drop(*(f"changed_{key}" for key in fold.keys))
     parts = work.materialise_parts(touched, len(fold.parts))
     return replace(fold, parts=dict(zip(fold.parts, parts, strict=True)))
 
@@ -95,10 +98,11 @@ class Difference:
 
         A key that is in `BOTH` snapshots has other attributes than it had.
         """
-        found = [str(kind) for kind in kinds if self._counts[view, kind]]
-        if not found:
+        counts = {kind: self._counts[view, kind] for kind in kinds if self._counts[view, kind]}
+        if not counts:
             return None
-        return self._changes[view].where(f"presence IN ({', '.join(found)})")
+        rows = self._changes[view].where(f"presence IN ({', '.join(map(str, counts))})")
+        return with_known_size(rows, sum(counts.values()), self._job.runtime)
 
     def is_large_for(self, plan: MatchPlan) -> bool:
         """Whether so much of what a plan reads has changed that it costs less to match the snapshot afresh."""

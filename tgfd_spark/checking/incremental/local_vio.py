@@ -32,6 +32,7 @@ from tgfd_spark.checking.matching.all_supersteps import Matches, Matching
 from tgfd_spark.checking.matching.conditions import all_of, condition_column
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan
+from tgfd_spark.engine.small_tables import with_known_size
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.rules.timeline import STEP
 
@@ -71,6 +72,7 @@ class LocalVio:
         carried = self._store.read(carried_table)
 
         occurrences = self._work.materialise(lmatch.updated_and_inserted(carried))
+        occurrences = with_known_size(occurrences, occurrences.count(), self._work.runtime)
         added_table = self._store.add(self._as_live(lmatch.with_values(occurrences)))
         added = self._store.read(added_table)
 
