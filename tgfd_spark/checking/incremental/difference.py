@@ -13,7 +13,8 @@ from pyspark.sql import functions as F
 from tgfd_spark.checking.incremental.changed_snapshots import tables_in
 from tgfd_spark.checking.incremental.state import StoredFold, TableName
 from tgfd_spark.checking.incremental.store import Store
-from tgfd_spark.checking.matching.superstep import Folds, Superstep, in_both_directions
+from tgfd_spark.checking.matching.folds import Folds
+from tgfd_spark.checking.matching.superstep import Superstep, in_both_directions
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan, views_of
 from tgfd_spark.engine.runtime import logger

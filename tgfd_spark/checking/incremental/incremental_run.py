@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from tgfd_spark.checking.incremental.assembly import Assembly
 from tgfd_spark.checking.incremental.changed_snapshots import ChangedSnapshots
 from tgfd_spark.checking.incremental.difference import Difference
+from tgfd_spark.checking.incremental.filtering import Filtering
 from tgfd_spark.checking.incremental.format_1 import Misreading, Upgrade
 from tgfd_spark.checking.incremental.inc_ted import IncTED, Progress
-from tgfd_spark.checking.incremental.lmatch import Filtering
 from tgfd_spark.checking.incremental.local_vio import LocalVio, RuleMatches
 from tgfd_spark.checking.incremental.published import Published
 from tgfd_spark.checking.incremental.schedule import Schedule, Task
@@ -114,7 +114,8 @@ def _matching_for(tasks: list[Task], job: ParallelTED) -> Matching:
         positions.update(task.to_read)
     plans = {task.rule: task.plan for task in tasks}
     options = job.options
-    return Matching(job.source, job.survey.only(positions), plans, options.balance, options.partitions, job.size_guard)
+    survey = job.survey.only(positions)
+    return Matching(job.source, survey, plans, options.balance, options.partitions, job.size_guard, options.superstep)
 
 
 def _remember_explosions(schedule: Schedule, job: ParallelTED) -> None:

@@ -21,17 +21,12 @@ from pyspark.sql import functions as F
 from tgfd_spark.checking.incremental.difference import Difference, Presence
 from tgfd_spark.checking.matching.conditions import all_of
 from tgfd_spark.checking.matching.layout import Layout
-from tgfd_spark.checking.planning.plan import MatchPlan, plan_match
-from tgfd_spark.checking.planning.size_bounds import may_explode
+from tgfd_spark.checking.matching.motifs import match_by_motif
+from tgfd_spark.checking.matching.relations import Relation
+from tgfd_spark.checking.planning.plan import Hop, MatchPlan, PathQuery
 from tgfd_spark.engine.workspace import union_all
-from tgfd_spark.graph.catalog import Catalog
-from tgfd_spark.graph.views import View, variables_of
-from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.expressions import SnapshotTime
+from tgfd_spark.graph.views import View
 from tgfd_spark.rules.literals import Term
-
-# A pattern with this many times more occurrences than the graph has rows is kept only where its literals hold.
-_TOO_MANY = 4
 
 
 class Fate(IntEnum):
@@ -41,44 +36,6 @@ class Fate(IntEnum):
     UPDATED = 1
     DROPPED = 2
     INSERTED = 3
-
-
-class Filtering(IntEnum):
-    """Which of a rule's literals the live matches must meet."""
-
-    NONE = 0
-    ON_ONE_VARIABLE = 1
-    """A vertex or an edge that comes to meet its literals then counts as inserted."""
-    ALL = 2
-    """LMatch cannot maintain these, so each snapshot is matched as in a batch run."""
-
-
-def live_plan(rule: Dependency, filtering: Filtering, catalog: Catalog) -> MatchPlan:
-    conditions = list(rule.admission)
-    if filtering is Filtering.NONE:
-        conditions = []
-    elif filtering is Filtering.ON_ONE_VARIABLE:
-        conditions = [condition for condition in conditions if len(variables_of(condition)) == 1]
-    return plan_match(rule.match, rule.terms, conditions, catalog)
-
-
-def _reads_beyond_its_match(rule: Dependency) -> bool:
-    """A path's value, or `t`, can change while all of a match's own vertices and edges stay as they are."""
-    parts = itertools.chain.from_iterable(literal.walk() for literal in rule.literals)
-    return bool(rule.path_uses) or any(isinstance(part, SnapshotTime) for part in parts)
-
-
-def filtering_for(rule: Dependency, catalog: Catalog, snapshots: int) -> Filtering:
-    """The least that keeps the live matches few. A pattern may explode at a hub where the rule itself does not."""
-    if _reads_beyond_its_match(rule):
-        return Filtering.ALL
-    unfiltered = live_plan(rule, Filtering.NONE, catalog)
-    if may_explode(unfiltered, catalog, snapshots):
-        relates_variables = any(len(variables_of(condition)) > 1 for condition in rule.admission)
-        return Filtering.ALL if relates_variables else Filtering.ON_ONE_VARIABLE
-    if unfiltered.estimate > _TOO_MANY * (catalog.vertices.rows_with(None) + catalog.edges.rows_with(None)):
-        return Filtering.ON_ONE_VARIABLE
-    return Filtering.NONE
 
 
 class _Element(NamedTuple):
@@ -110,7 +67,8 @@ def _joined(few: DataFrame, many: DataFrame, shared: list[str], how: str = "inne
 
 
 class LMatch:
-    def __init__(self, plan: MatchPlan, layout: Layout, difference: Difference) -> None:
+    def __init__(self, plan: MatchPlan, layout: Layout, difference: Difference, matcher: str) -> None:
+        self._matcher = matcher
         self._layout = layout
         self._difference = difference
         self._estimator = plan.estimator
@@ -187,15 +145,41 @@ class LMatch:
     def _in_newest(self, edge: _Element) -> DataFrame:
         return edge.renamed(self._difference.newest.view(edge.view))
 
-    def _matched_outward(self, start: int, rows: DataFrame) -> DataFrame:
-        """Grows rows of the pattern edge `start` into whole occurrences, past both of its ends."""
+    def _outward_from(self, start: int) -> list[_Element]:
+        """The pattern's edges from `start` on, so that each touches the earlier ones and keeps the result smallest."""
         done = [start]
         bound = set(self._edges[start].ids)
         while len(done) < len(self._edges):
             touching = [index for index, edge in enumerate(self._edges) if index not in done and bound & {*edge.ids}]
             cheapest = min(touching, key=lambda index: self._estimator.matches([*done, index]))
-            edge = self._edges[cheapest]
-            rows = _joined(rows, self._in_newest(edge), [name for name in edge.ids if name in bound])
             done.append(cheapest)
+            bound.update(self._edges[cheapest].ids)
+        return [self._edges[index] for index in done]
+
+    def _matched_outward(self, start: int, rows: DataFrame) -> DataFrame:
+        """Grows rows of the pattern edge `start` into whole occurrences, past both of its ends."""
+        edges = self._outward_from(start)
+        if self._matcher == "motif" and len(edges) > 1:
+            return self._grown_by_motif(edges, rows)
+        bound = set(edges[0].ids)
+        for edge in edges[1:]:
+            rows = _joined(rows, self._in_newest(edge), [name for name in edge.ids if name in bound])
             bound.update(edge.ids)
         return rows.select(*self._ids)
+
+    def _grown_by_motif(self, edges: list[_Element], rows: DataFrame) -> DataFrame:
+        """The whole pattern as one motif, whose first edge has only the given rows."""
+        only_given = View(of_edges=True, label=None)
+        hops = []
+        for edge in edges:
+            view = only_given if edge is edges[0] else edge.view
+            hops.append(Hop(self._ids.index(edge.keys["src"]), self._ids.index(edge.keys["dst"]), view))
+        given = rows.selectExpr(*(f"{id_column} AS {key}" for key, id_column in edges[0].keys.items()), "-1L AS mask")
+
+        def read(view: View) -> Relation:
+            frame = given if view is only_given else self._difference.newest.rows_of(view)
+            return Relation(frame, [name for name in frame.columns if name != "mask"])
+
+        labels = tuple(vertex.view.label for vertex in self._vertices)
+        found = match_by_motif(PathQuery((None,) * len(labels), labels, tuple(hops)), read)
+        return found.frame.selectExpr(*(f"v{index} AS {name}" for index, name in enumerate(self._ids)))

@@ -58,6 +58,7 @@ class RuleMatches:
 class LocalVio:
     def __init__(self, task: Task, job: ParallelTED, store: Store, difference: Difference, work: Workspace) -> None:
         self._task = task
+        self._matcher = job.matcher
         self._store = store
         self._difference = difference
         self._work = work
@@ -67,7 +68,7 @@ class LocalVio:
 
     def from_changes(self) -> RuleMatches:
         """Has LMatch derive the newest snapshot's matches from the live ones."""
-        lmatch = LMatch(self._task.plan, self._task.layout, self._difference)
+        lmatch = LMatch(self._task.plan, self._task.layout, self._difference, self._matcher)
         carried_table = self._store.add(self._carried_over(lmatch.with_fates(self._stored_matches())))
         carried = self._store.read(carried_table)
 

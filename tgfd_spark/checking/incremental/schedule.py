@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from tgfd_spark.checking.checked import VIOLATIONS
+from tgfd_spark.checking.incremental.filtering import Filtering, filtering_for, live_plan
 from tgfd_spark.checking.incremental.format_1 import Misreading
 from tgfd_spark.checking.incremental.keys import key_of, stored_name
-from tgfd_spark.checking.incremental.lmatch import Filtering, filtering_for, live_plan
 from tgfd_spark.checking.incremental.recasting import is_carried_alike, types_of
 from tgfd_spark.checking.incremental.state import RuleState, State, tables_of_rule, type_of
 from tgfd_spark.checking.incremental.store import Store

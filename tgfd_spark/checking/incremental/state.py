@@ -110,7 +110,7 @@ class RuleState(TypedDict):
     nights: dict[str, Night]
     """By tick."""
     filtering: int
-    """See `lmatch.Filtering`."""
+    """See `filtering.py`."""
     matches: list[StoredTable]
     """The live matches, and the matches of the snapshots from the position `kept_from` on."""
     kept_from: int
