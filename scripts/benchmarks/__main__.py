@@ -6,6 +6,7 @@ import platform
 import tempfile
 
 import balancing
+import cliffs
 import comparisons
 import discovery
 import experiments
@@ -21,6 +22,7 @@ from sweeps import sweeps
 ALL = [
     *comparisons.ALL,
     *balancing.ALL,
+    *cliffs.ALL,
     *experiments.ALL,
     nightly,
     report,
