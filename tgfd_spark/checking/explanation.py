@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from tgfd_spark.checking.balance_record import described
+from tgfd_spark.checking.matching.folds import views_to_unfold
 from tgfd_spark.checking.matching.motifs import motif_of
 from tgfd_spark.checking.matching.size_guard import LIMIT_NOTE, Explosion
 from tgfd_spark.checking.parallel_ted import ParallelTED
@@ -15,7 +16,6 @@ from tgfd_spark.checking.planning.gen_assign import Placement
 from tgfd_spark.checking.planning.plan import MatchPlan, PathPlan, PlannedPath, paths_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import listed
-from tgfd_spark.graph.change_rates import is_restless
 from tgfd_spark.graph.views import View
 from tgfd_spark.results.report.pages import plan_html
 from tgfd_spark.rules.literals import Condition, PairLiteral
@@ -78,7 +78,9 @@ def _explosion_data(found: Explosion | None) -> dict[str, Any] | None:
     return {"matches": found.matches, "is_past_limit": found.is_past_limit, "text": found.text}
 
 
-def _views_data(plan: MatchPlan, rule: Rule, rates: Mapping[View, float]) -> list[dict[str, Any]]:
+def _views_data(
+    plan: MatchPlan, rule: Rule, rates: Mapping[View, float], unfolded: Collection[View]
+) -> list[dict[str, Any]]:
     """How each vertex and edge of the pattern is joined. Its `change_rate` is None if it was not worth measuring."""
     views = {}
     for variable, label in rule.match.vertices.items():
@@ -88,7 +90,7 @@ def _views_data(plan: MatchPlan, rule: Rule, rates: Mapping[View, float]) -> lis
     data = []
     for written, view in views.items():
         rate = rates.get(view)
-        join = "by snapshot" if is_restless(rate) else "folded"
+        join = "by snapshot" if view in unfolded else "folded"
         data.append({"view": written, "join": join, "change_rate": None if rate is None else round(rate, 3)})
     return data
 
@@ -97,6 +99,7 @@ def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
     """Reads the graph for the statistics that the assignment and the warnings rest on, but matches nothing."""
     placements = job.matching.preview(job.matcher, work)
     rates = job.matching.change_rates(job.matching.supersteps[0])
+    unfolded = views_to_unfold(job.plans.values(), rates)
     uses = Counter(paths_of(job.plans.values()))
 
     def rule_data(rule: Rule) -> dict[str, Any]:
@@ -107,7 +110,7 @@ def plan_of(job: ParallelTED, work: Workspace) -> dict[str, Any]:
         return {
             "name": rule.name,
             "paths": [_path_data(path, rule, uses[path.query]) for path in plan.paths],
-            "views": _views_data(plan, rule, rates),
+            "views": _views_data(plan, rule, rates, unfolded),
             "estimated_matches": round(plan.estimate),
             "explosion": _explosion_data(job.size_guard.found.get(rule)),
             "assignment": _assignment_data(placements.get(rule), rule),

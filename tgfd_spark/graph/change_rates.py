@@ -18,6 +18,8 @@ from tgfd_spark.graph.views import View
 
 RESTLESS_FROM = 1 / 3
 """The change rate from which a view is left unfolded."""
+UNFOLDED_BESIDE_RESTLESS_FROM = 1 / 25
+"""The same, for a view that is joined with a restless one, each of whose rows would meet all its versions."""
 # In a smaller or shorter superstep, the worse join costs about what measuring does.
 FEWEST_ROWS = 100_000
 FEWEST_SNAPSHOTS = 12
@@ -26,9 +28,18 @@ _SAMPLE_ROWS = 20_000
 _FEWEST_SAMPLED = 50
 
 
-def is_restless(rate: float | None) -> bool:
-    """None stands for a rate that was not measured."""
-    return rate is not None and rate >= RESTLESS_FROM
+def is_restless(rate: float) -> bool:
+    return rate >= RESTLESS_FROM
+
+
+def unfolded_views(patterns: Collection[Collection[View]], rates: Mapping[View, float]) -> set[View]:
+    """The views to join on `(t, id)`. Each pattern is given by its views; one that has no rate stays folded."""
+    restless = {view for view, rate in rates.items() if is_restless(rate)}
+    changing = {view for view, rate in rates.items() if rate >= UNFOLDED_BESIDE_RESTLESS_FROM}
+    for views in patterns:
+        if restless.isdisjoint(views):
+            changing.difference_update(views)
+    return restless | changing
 
 
 def is_worth_measuring(snapshots: SnapshotRun, catalog: Catalog) -> bool:

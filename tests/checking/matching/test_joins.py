@@ -1,6 +1,7 @@
 """However the graph is cut up and joined, the answer is the oracle's."""
 
 import logging
+import math
 
 import pyarrow as pa
 import pytest
@@ -10,6 +11,7 @@ from tests.checking.random_cases import random_case
 from tests.helpers import assert_agrees_with_oracle, figures, frame_of, graph_of, rows_of, rules_of, write
 from tgfd_spark.engine import slices
 from tgfd_spark.graph import change_rates
+from tgfd_spark.graph.views import View
 
 pytestmark = pytest.mark.slow
 
@@ -48,6 +50,22 @@ def test_unfolded_views_give_the_rows_of_folded_ones(embedded, measured, monkeyp
 def test_unfolded_views_in_motifs(classic, measured, monkeypatch, tmp_path):
     monkeypatch.setattr(change_rates, "RESTLESS_FROM", 0)
     assert checked_rows(random_case(4, rule_count=3), classic, tmp_path, matcher="motif")
+
+
+@pytest.mark.parametrize(("seed", "superstep"), [(4, 1), (10, 24)])
+def test_the_size_of_a_superstep_changes_no_row(embedded, seed, superstep, caplog, tmp_path):
+    case = random_case(seed, rule_count=3)
+    with caplog.at_level(logging.INFO, "tgfd_spark"):
+        rows = checked_rows(case, embedded, tmp_path, superstep=superstep)
+    assert f"superstep {math.ceil(len(case.times) / superstep)} of" in caplog.text
+    assert rows == checked_rows(case, embedded, tmp_path)
+
+
+def test_a_changing_view_is_unfolded_only_where_all_its_patterns_have_a_restless_one():
+    people, cities, firms, countries = (View(of_edges=False, label=label) for label in "abcd")
+    rates = {people: 1.0, cities: 0.2, firms: 0.2, countries: 0.0}
+    patterns = [{people, cities, firms, countries}, {firms, countries}]
+    assert change_rates.unfolded_views(patterns, rates) == {people, cities}
 
 
 def test_joins_in_slices(embedded, monkeypatch, caplog, tmp_path):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.matching.folds import Folder, measured_rates
+from tgfd_spark.checking.matching.folds import SuperstepReader, measured_rates, views_to_unfold
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.matching.size_guard import SizeGuard
 from tgfd_spark.checking.matching.superstep import Superstep
@@ -125,8 +125,8 @@ class Matching:
 
     def _run_superstep(self, snapshots: SnapshotRun, store: Store, matcher: str, work: Workspace) -> None:
         step = snapshots.step
-        folder = self._folder(snapshots, work)
-        folds = folder.folds(folder.fold(of_edges=True))
+        reader = self._reader(snapshots, work)
+        folds = reader.folds(reader.fold(of_edges=True))
         superstep = Superstep(folds, self.survey.catalog, matcher, work.runtime, work, self._instants(step))
         self._matched.append((step, superstep))
         degrees = self._degrees(folds.edges, snapshots) if self._assigners else None
@@ -166,8 +166,8 @@ class Matching:
             is_placed = snapshots is self.supersteps[0] and bool(self._assigners)
             if not (is_placed or may_explode):
                 break
-            folder = self._folder(snapshots, work)
-            edges = folder.fold(of_edges=True)
+            reader = self._reader(snapshots, work)
+            edges = reader.fold(of_edges=True)
             degrees = self._degrees(edges, snapshots)
             if is_placed:
                 placements = self._placements(degrees)
@@ -175,7 +175,7 @@ class Matching:
             if risky:
                 instants = self._instants(snapshots.step)
                 superstep = Superstep(
-                    folder.folds(edges), self.survey.catalog, matcher, work.runtime, instants=instants
+                    reader.folds(edges), self.survey.catalog, matcher, work.runtime, instants=instants
                 )
                 for rule, explosion in self._guard.explosions(risky, superstep, snapshots.step, work).items():
                     self._guard.keep_worst(rule, explosion)
@@ -191,9 +191,10 @@ class Matching:
     def change_rates(self, snapshots: SnapshotRun) -> dict[View, float]:
         return measured_rates(self._source, self.survey.catalog, snapshots, self._plans.values())
 
-    def _folder(self, snapshots: SnapshotRun, work: Workspace) -> Folder:
-        rates = self.change_rates(snapshots)
-        return Folder(self._source, snapshots, self._plans.values(), rates, work, self._log_prefix(snapshots))
+    def _reader(self, snapshots: SnapshotRun, work: Workspace) -> SuperstepReader:
+        plans = self._plans.values()
+        restless = views_to_unfold(plans, self.change_rates(snapshots))
+        return SuperstepReader(self._source, snapshots, plans, restless, work, self._log_prefix(snapshots))
 
     def _instants(self, step: int) -> list[int]:
         return self.survey.timeline.instants[step * STEP : (step + 1) * STEP]

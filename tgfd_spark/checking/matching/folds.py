@@ -9,7 +9,7 @@ from tgfd_spark.checking.planning.plan import MatchPlan, views_of
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.graph.catalog import Catalog
-from tgfd_spark.graph.change_rates import change_rates, is_restless, is_worth_measuring
+from tgfd_spark.graph.change_rates import change_rates, is_worth_measuring, unfolded_views
 from tgfd_spark.graph.folding import Fold, fold
 from tgfd_spark.graph.survey import SnapshotRun
 from tgfd_spark.graph.temporal_graph import Source
@@ -64,19 +64,24 @@ def measured_rates(
     return rates
 
 
+def views_to_unfold(plans: Collection[MatchPlan], rates: Mapping[View, float]) -> set[View]:
+    patterns = [views_of([plan], of_edges=False) | views_of([plan], of_edges=True) for plan in plans]
+    return unfolded_views(patterns, rates)
+
+
 @dataclass(frozen=True)
-class Folder:
-    """Reads what some plans need of one superstep. `rates` say which views are restless."""
+class SuperstepReader:
+    """Reads what some plans need of one superstep. The `restless` views are left unfolded."""
 
     source: Source
     snapshots: SnapshotRun
     plans: Collection[MatchPlan]
-    rates: Mapping[View, float]
+    restless: Collection[View]
     work: Workspace
     log_prefix: str
 
     def _restless(self, *, of_edges: bool) -> set[View]:
-        return {view for view in views_of(self.plans, of_edges) if is_restless(self.rates.get(view))}
+        return {view for view in self.restless if view.of_edges == of_edges}
 
     def fold(self, *, of_edges: bool) -> Fold | None:
         """None if there is nothing to fold."""
