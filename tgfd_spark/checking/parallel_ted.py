@@ -168,7 +168,9 @@ class ParallelTED:
         self.unknown = _unknown_rules(self.rules, catalog)
         self.plans = {rule: plan_rule(rule, catalog) for rule in self.rules if rule not in self.unknown}
         self.size_guard = SizeGuard(self.survey, allow_huge=options.allow_huge, quiet=quiet)
-        self.matching = Matching(source, self.survey, self.plans, options.balance, options.partitions, self.size_guard)
+        self.matching = Matching(
+            source, self.survey, self.plans, options.balance, options.partitions, self.size_guard, options.superstep
+        )
 
     def check(self, work: Workspace) -> Checked:
         """The result reads from `work`."""
