@@ -57,7 +57,7 @@ def check(
     `incremental` is an output folder: the work stored there is reused, and the result is written there.
     `allow_huge` matches a pattern even if it explodes to over a billion matches in one snapshot.
     `detector` is "window" (the default on Spark) or "planes" (the default on the embedded engine).
-    `superstep` is how many snapshots are matched at once.
+    `superstep` is the most snapshots that are matched at once (default and at most: 64). It changes no result.
     """
     source = source_of(graph)
     options = Options(matcher, since, allow_unknown, balance, partitions, allow_huge, detector, superstep)

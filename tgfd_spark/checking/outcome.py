@@ -27,6 +27,11 @@ class Outcome:
     balance: Sequence[Mapping[str, Any]] = ()
     caveat: str | None = None
 
+    @property
+    def may_have_tested(self) -> bool:
+        """Whether it has a match that counts for the judged snapshots. Under `stays`, one just before them does."""
+        return bool(self.matches if self.rule.is_stays else self.judged_matches)
+
     def violating_from(self, first: int) -> list[int]:
         """The positions with a violation, from `first` on."""
         return [position for position in self.tallies if position >= first]

@@ -67,6 +67,8 @@ class Options:
     superstep: int | None = None
 
     def __post_init__(self) -> None:
+        if self.superstep is not None and self.superstep < 1:
+            raise InputError(f"superstep must be at least 1, not {self.superstep}")
         if self.partitions is not None and not 1 <= self.partitions <= MAX_PARTITIONS:
             raise InputError(f"partitions must be from 1 to {MAX_PARTITIONS}, not {self.partitions}")
 
@@ -243,18 +245,18 @@ class ParallelTED:
 
     def _why_vacuous(self, outcomes: Mapping[int, Outcome], detection: Detection) -> dict[int, str]:
         """For the rules that tested nothing in the judged snapshots."""
-        unmatched = [number for number, outcome in outcomes.items() if not outcome.judged_matches]
+        unmatched = [number for number, outcome in outcomes.items() if not outcome.may_have_tested]
         reasons = self.runtime.each(self._why_no_match, [outcomes[number].rule for number in unmatched])
         vacuous = dict(zip(unmatched, reasons, strict=True))
         judged = range(self.clock.first_judged, len(self.clock.timeline))
         in_doubt = {
             number: judged
             for number, outcome in outcomes.items()
-            if outcome.judged_matches and not outcome.violating_from(judged.start)
+            if outcome.may_have_tested and not outcome.violating_from(judged.start)
         }
         for number, tested in detection.tested(in_doubt, one_is_enough=True).items():
             if not tested:
-                vacuous[number] = why_no_pair(outcomes[number].rule, self.clock)
+                vacuous[number] = self.why_nothing_is_judged or why_no_pair(outcomes[number].rule, self.clock)
         return vacuous
 
     def _why_no_match(self, rule: Rule) -> str:

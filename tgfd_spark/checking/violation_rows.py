@@ -54,6 +54,8 @@ def _text(operand: Operand, prefix: str) -> str:
 def _array_by_rule(items: Mapping[int, Sequence[str]]) -> str:
     """SQL for an array of texts, from the SQL of each rule's items."""
     longest = max(map(len, items.values()))
+    if not longest:
+        return "slice(array(''), 1, 0)"  # an empty array of texts: a rule may name no term
     columns = []
     for index in range(longest):
         columns.append(by_rule({number: own[index] for number, own in items.items() if index < len(own)}))

@@ -29,9 +29,17 @@ class Pairing(Enum):
     """Both matches of a pair play the same part."""
     TWO_SIDED = auto()
     """With `other(...)`: each match can stand on either side of a pair."""
+    DIRECTED = auto()
+    """With `earlier(...)` or `later(...)`: a match meets those of strictly earlier snapshots."""
+    STAYS = auto()
+    """A match must meet one in the next snapshot."""
 
     @classmethod
     def of(cls, rule: Dependency) -> Pairing:
+        if rule.is_stays:
+            return cls.STAYS
+        if rule.is_directed:
+            return cls.DIRECTED
         if rule.within is None:
             return cls.ALONE
         return cls.TWO_SIDED if rule.is_ordered else cls.SYMMETRIC
@@ -96,6 +104,7 @@ class Batch:
         [self.pairing] = {Pairing.of(member.rule) for member in members.values()}
         self._ids = SharedColumns("id")
         self._values = SharedColumns("value")
+        self._derived = SharedColumns("derived")
         self.layouts = {number: self._shared(member.layout) for number, member in members.items()}
         """Each rule's layout, in the batch's columns."""
 
@@ -108,16 +117,17 @@ class Batch:
                 renamed[operand] = replace(
                     operand, name=self._values.name(index, (operand.type, operand.earlier_types))
                 )
-        ids = {variable: renamed[operand] for variable, operand in own.ids.items()}
-        return Layout(ids, {term: renamed[operand] for term, operand in own.operands.items()})
+        for index, operand in enumerate(own.derived.values()):
+            renamed[operand] = replace(operand, name=self._derived.name(index, operand.type))
+        return own.renamed(lambda operand: renamed[operand])
 
     @cached_property
     def operands(self) -> list[Operand]:
-        """The columns of all the layouts: ids first, then values."""
+        """The columns of all the layouts: ids first, then values, then what is derived from paths and `t`."""
         by_name: dict[str, Operand] = {}
         for layout in self.layouts.values():
-            by_name |= {operand.name: operand for operand in (*layout.ids.values(), *layout.operands.values())}
-        return [by_name[name] for name in (*self._ids.names, *self._values.names)]
+            by_name |= {operand.name: operand for operand in layout.columns}
+        return [by_name[name] for name in (*self._ids.names, *self._values.names, *self._derived.names)]
 
     @property
     def names(self) -> list[str]:

@@ -25,10 +25,15 @@ class Cells:
     """`rule`, `g`, `side`, `pos`, the count `n`, and the lowest and the highest `y` and `r` among its classes."""
 
     @classmethod
-    def of(cls, numbered: DataFrame, clock: Clock, work: Workspace) -> Cells:
+    def of(cls, numbered: DataFrame, clock: Clock, work: Workspace | None = None) -> Cells:
+        """They are computed now, and stored, only if there is a workspace."""
+
+        def stored(rows: DataFrame) -> DataFrame:
+            return rows if work is None else work.materialise(rows)
+
         unfolded = clock.unfold(numbered.select("rule", "g", "y", "r", "side", "bad", "step", "mask", "weight"))
         classes = unfolded.groupBy(*CLASS_CELL).agg(F.sum("weight").alias("n"), F.min("r").alias("r"))
-        classes = work.materialise(classes)
+        classes = stored(classes)
         groups = classes.groupBy("rule", "g", "side", "pos").agg(
             F.sum("n").alias("n"),
             F.min("y").alias("lowest_y"),
@@ -36,7 +41,7 @@ class Cells:
             F.min("r").alias("lowest_r"),
             F.max("r").alias("highest_r"),
         )
-        return cls(classes, work.materialise(groups))
+        return cls(classes, stored(groups))
 
     def with_partners(self, violating: DataFrame, far_side: str) -> DataFrame:
         """In: class cells with `other_pos`, a snapshot with a partner. Out: the same, and its `r` as `other_r`."""

@@ -11,23 +11,28 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.batches import Batch, Pairing, SharedColumns
-from tgfd_spark.checking.detection.keys import Key, x_keys, y_keys
-from tgfd_spark.checking.matching.conditions import all_of, condition_column
-from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.checking.detection.change.levels import LEVEL_COLUMNS, level_columns
+from tgfd_spark.checking.detection.change.sides import Sides
+from tgfd_spark.checking.detection.keys import Key, change_keys, x_keys, y_keys
+from tgfd_spark.checking.matching.conditions import all_of
+from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.engine.values import carrier
 from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.literals import Condition
 
 HASH_BITS = 64
 """Of `x_hash`. No answer depends on it: see `pruning`."""
 
 
-def first_broken(rule: Dependency, layout: Layout) -> Column:
+def _is_sound() -> Column:
+    return F.col("broken").isNull()
+
+
+def first_broken(rule: Dependency, compiler: Compiler) -> Column:
     """The index of the first literal of `then` that a match fails on its own; null if there is none."""
     failures = [
-        F.when(~condition_column(literal, layout.operands).eqNullSafe(True), index)
+        F.when(~compiler.condition(literal).eqNullSafe(True), index)
         for index, literal in enumerate(rule.then)
-        if isinstance(literal, Condition)
+        if literal in rule.then_match_conditions
     ]
     return F.coalesce(*failures, F.lit(None).cast("int"))
 
@@ -39,12 +44,13 @@ class EntryShape:
     - `broken`: the index in `then` of a literal that the match fails on its own, or null;
     - `is_counted`: true for one entry of each match. `part` says which partition made the match.
 
-    If the rules have a window, it also has:
+    If the rules pair their matches, it also has:
 
     - the keys that `x` and `y` name, and `x_hash`, an integer for the rule and its X, or null if it meets nothing;
     - `side`: 0, or 1 for the second entry of a match;
     - `weight`: how many matches it counts for;
-    - `reflexive`: whether the match meets `if` together with itself, and `alone`: whether it then violates `then`.
+    - `reflexive`: whether the match meets `if` together with itself, and `alone`: whether it then violates `then`;
+    - in a rule with `earlier(...)` or `later(...)`, its `levels`.
     """
 
     def __init__(self, batch: Batch) -> None:
@@ -54,9 +60,25 @@ class EntryShape:
         y_columns = SharedColumns("y")
         self._x_keys = {}
         self._y_keys = {}
+        self._compilers = {}
+        self._broken = {}
+        self._levels = {}
         for number, member in batch.members.items():
-            self._x_keys[number] = self._named(x_keys(member.rule.if_, member.layout), x_columns)
-            self._y_keys[number] = self._named(y_keys(member.rule.then, member.layout), y_columns)
+            # Both sides are the match itself: it is asked how it would do as the earlier one, and as the later.
+            compiler = Compiler(member.layout.inputs, earlier=member.layout.inputs)
+            self._compilers[number] = compiler
+            self._broken[number] = first_broken(member.rule, compiler)
+            self._x_keys[number] = self._named(x_keys(member.rule.if_, compiler), x_columns)
+            keys = y_keys(member.rule.then, compiler)
+            if member.rule.then_match_conditions:
+                # Broken matches conflict with every Y alike, so they make one class.
+                keys = [key.only_where(_is_sound()) for key in keys]
+            if batch.pairing is Pairing.DIRECTED:
+                sides = Sides.of(member.rule)
+                keys += change_keys(sides, member.layout, compiler)
+                self._levels[number] = level_columns(sides, _is_sound(), compiler)
+            self._y_keys[number] = self._named(keys, y_columns)
+        self.levels = LEVEL_COLUMNS if batch.pairing is Pairing.DIRECTED else ()
         self.x = x_columns.names
         self.y = y_columns.names
 
@@ -76,7 +98,7 @@ class EntryShape:
         member = self.batch.members[number]
         shared_names = self.batch.layouts[number].names
         values = {shared: F.col(own) for shared, own in zip(shared_names, member.layout.names, strict=True)}
-        rows = matches.select("*", first_broken(member.rule, member.layout).alias("broken"))
+        rows = self._compilers[number].bind(matches).withColumn("broken", self._broken[number])
         columns = [F.lit(number).alias("rule"), *map(F.col, ("step", "mask", "part", "broken"))]
         if self.batch.pairing is Pairing.ALONE:
             # A sound match is only counted, and nulls cost nothing to store.
@@ -90,6 +112,7 @@ class EntryShape:
             rows = rows.selectExpr("*", "0 AS side")
         weight = F.col("weight") if is_weighted else F.lit(1).cast("long")
         columns += [F.col("side"), F.expr("side = 0").alias("is_counted"), weight.alias("weight")]
+        columns += self._levels.get(number, [])
         return rows.select(*columns, *self._key_columns(number), *self._filled(self.batch.names, values))
 
     def _key_columns(self, number: int) -> list[Column]:
@@ -98,10 +121,7 @@ class EntryShape:
         y_keys = self._y_keys[number]
         x = {name: key.of_entry for name, key in x_keys.items()}
         y = {name: key.of_entry for name, key in y_keys.items()}
-        is_sound = F.col("broken").isNull()
-        if any(isinstance(literal, Condition) for literal in self.batch.members[number].rule.then):
-            # Broken matches conflict with every Y alike, so they make one class.
-            y = {name: F.when(is_sound, column) for name, column in y.items()}
+        is_sound = _is_sound()
         x_hash = F.xxhash64(F.lit(number), *x.values())
         if HASH_BITS < 64:
             x_hash = F.pmod(x_hash, 2**HASH_BITS)

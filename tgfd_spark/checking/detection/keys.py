@@ -8,9 +8,11 @@ from typing import NamedTuple
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.detection.change.sides import Sides
 from tgfd_spark.checking.matching.conditions import Operand, in_one_type
+from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.checking.matching.layout import Layout
-from tgfd_spark.rules.literals import Literal, Other, Same
+from tgfd_spark.rules.literals import FirstForm, Literal, Other
 from tgfd_spark.rules.value_types import Kind
 
 
@@ -26,6 +28,12 @@ class Key(NamedTuple):
         if self.first is self.second:
             return self.first
         return F.when(F.col("side") == 0, self.first).otherwise(self.second)
+
+    def only_where(self, condition: Column) -> Key:
+        """Null elsewhere."""
+        first = F.when(condition, self.first)
+        second = first if self.first is self.second else F.when(condition, self.second)
+        return Key(first, second, self.sql_type)
 
 
 def _rounded_or_nan(operand: Operand) -> Column:
@@ -54,28 +62,43 @@ def _no_number_key(first: Operand, second: Operand) -> Key:
     return Key(F.when(first_is_none, 1), F.when(second_is_none, 2), "INT")
 
 
-def x_keys(literals: Iterable[Literal], layout: Layout) -> list[Key]:
+def _in_order(value: Operand) -> list[Key]:
+    return [Key(column, column, sql_type) for column, sql_type in value.sort_keys]
+
+
+def x_keys(literals: Iterable[Literal], compiler: Compiler) -> list[Key]:
     """A match with a null among these meets no other."""
     keys = []
     for literal in dict.fromkeys(literals):
-        if isinstance(literal, Same):
-            column, sql_type = layout.operands[literal.term].sort_keys[-1]
+        if isinstance(literal, FirstForm):
+            column, sql_type = compiler.value(literal.expression).sort_keys[-1]
             keys.append(Key(column, column, sql_type))
         elif isinstance(literal, Other):
-            keys += _keys_across(layout.operands[literal.first], layout.operands[literal.second])
+            keys += _keys_across(compiler.value(literal.first), compiler.value(literal.second))
     return keys
 
 
-def y_keys(literals: Iterable[Literal], layout: Layout) -> list[Key]:
+def y_keys(literals: Iterable[Literal], compiler: Compiler) -> list[Key]:
     """Nulls are equal here. Their order decides which partner a violation is shown with."""
     keys = []
     for literal in dict.fromkeys(literals):
-        if isinstance(literal, Same):
-            keys += [Key(column, column, sql_type) for column, sql_type in layout.operands[literal.term].sort_keys]
+        if isinstance(literal, FirstForm):
+            keys += _in_order(compiler.value(literal.expression))
         elif isinstance(literal, Other):
-            first = layout.operands[literal.first]
-            second = layout.operands[literal.second]
+            first = compiler.value(literal.first)
+            second = compiler.value(literal.second)
             keys += _keys_across(first, second)
             if in_one_type(first, second) is None:
                 keys.append(_no_number_key(first, second))
+    return keys
+
+
+def change_keys(sides: Sides, layout: Layout, compiler: Compiler) -> list[Key]:
+    """Matches that agree on these are alike to every condition with `earlier(...)` or `later(...)`."""
+    keys = []
+    for condition in sides.one_sided:
+        holds = compiler.condition(condition).eqNullSafe(True)
+        keys.append(Key(holds, holds, "BOOLEAN"))
+    for compared in sides.compared:
+        keys += _in_order(layout.inputs[compared])
     return keys

@@ -12,11 +12,13 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.detection.batches import Batch, Member, batches_of
+from tgfd_spark.checking.detection.batches import Batch, Member, Pairing, batches_of
+from tgfd_spark.checking.detection.change.directed import detect_directed
+from tgfd_spark.checking.detection.change.stays import detect_vanished, positions_after_a_match
 from tgfd_spark.checking.detection.entries import EntryShape
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.detection.tested_pairs import tested_positions
-from tgfd_spark.checking.detection.violations import RuleViolations, detect
+from tgfd_spark.checking.detection.violations import RuleViolations, Violations, detect
 from tgfd_spark.engine.workspace import Workspace, union_all
 
 
@@ -42,13 +44,17 @@ class Detection:
         self._stored: dict[Batch, list[DataFrame]] = defaultdict(list)
         self._counts: dict[int, MatchCounts] | None = None
 
-    def add(self, matches: Mapping[int, DataFrame], *, is_weighted: bool = False) -> None:
-        """Computes and stores some rules' matches. See `EntryShape.entries` for their columns."""
+    def add(self, matches: Mapping[int, DataFrame], *, is_weighted: bool = False, are_stored: bool = False) -> None:
+        """Computes and stores some rules' matches. See `EntryShape.entries` for their columns.
+
+        Matches that `are_stored` read from tables already, so their entries are computed where they are needed.
+        """
         for shape in self._shapes:
             own = matches.keys() & shape.batch.members.keys()
             entries = [shape.entries(number, matches[number], is_weighted=is_weighted) for number in sorted(own)]
             if entries:
-                self._stored[shape.batch].append(self._scratch.materialise(union_all(entries)))
+                rows = union_all(entries)
+                self._stored[shape.batch].append(rows if are_stored else self._scratch.materialise(rows))
 
     @property
     def counts(self) -> Mapping[int, MatchCounts]:
@@ -77,8 +83,7 @@ class Detection:
         """Of the rules that have any. Their rows read from `kept`."""
 
         def of_batch(shape: EntryShape) -> dict[int, RuleViolations]:
-            entries = union_all(self._stored[shape.batch])
-            found = detect(entries, shape, self._clock, self._detector, self._scratch, kept)
+            found = self._detect(shape, kept)
             if found is None:
                 return {}
             return {number: RuleViolations(found, number) for number in found.tallies}
@@ -87,6 +92,14 @@ class Detection:
         for found in self._scratch.runtime.each(of_batch, self._shapes_with_entries):
             violations |= found
         return violations
+
+    def _detect(self, shape: EntryShape, kept: Workspace) -> Violations | None:
+        entries = union_all(self._stored[shape.batch])
+        if shape.batch.pairing is Pairing.STAYS:
+            return detect_vanished(entries, shape, self._clock, kept)
+        if shape.batch.pairing is Pairing.DIRECTED:
+            return detect_directed(entries, shape, self._clock, self._scratch, kept)
+        return detect(entries, shape, self._clock, self._detector, self._scratch, kept)
 
     def tested(self, wanted: Mapping[int, Collection[int]], *, one_is_enough: bool) -> dict[int, set[int]]:
         """For some rules, those of the `wanted` positions that tested anything, if they have a match.
@@ -97,8 +110,13 @@ class Detection:
         tested: dict[int, set[int]] = {number: set() for number in wanted}
         for shape in self._shapes_with_entries:
             own = {number: positions for number, positions in wanted.items() if number in shape.batch.members}
+            if not own:
+                continue
             entries = union_all(self._stored[shape.batch])
-            tested |= tested_positions(entries, shape, own, sizes, self._clock, one_is_enough=one_is_enough)
+            if shape.batch.pairing is Pairing.STAYS:
+                tested |= positions_after_a_match(entries, own)
+            else:
+                tested |= tested_positions(entries, shape, own, sizes, self._clock, one_is_enough=one_is_enough)
         return tested
 
     @property

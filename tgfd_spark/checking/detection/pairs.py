@@ -6,6 +6,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.cells import CLASS_CELL
+from tgfd_spark.checking.detection.change.directed import directed_pairs
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.detection.violations import RuleViolations, as_other
 from tgfd_spark.rules.dependency import Dependency
@@ -25,6 +26,8 @@ def violating_pairs(violations: RuleViolations, rule: Dependency, clock: Clock, 
     both = [*names, "pos", *(f"other_{name}" for name in (*names, "pos"))]
     if violations.evidence is None or rule.within is None:
         return limited(violations.with_partners(violations.rows)).select(*both)
+    if rule.is_directed:
+        return limited(directed_pairs(violations, clock, limit)).select(*both)
     evidence = violations.evidence
     reach = {violations.number: clock.reach(rule.within)}
     far_cells = evidence.cells.of_classes.selectExpr(*as_other(["g", "y", "side", "pos"]))

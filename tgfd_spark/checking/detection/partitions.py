@@ -69,7 +69,7 @@ def numbered(entries: DataFrame, largest_group: int, shape: EntryShape, work: Wo
     class_key = [*group_key, "bad", *shape.y]
     match_key = _match_key(shape.batch)
     orders = {"g": group_key, "y": class_key, "r": [*class_key, "side", *match_key, "step"]}
-    flags = ["side", "step", "mask", "weight", "broken", "alone"]
+    flags = ["side", "step", "mask", "weight", "broken", "alone", *shape.levels]
     rows = entries.withColumn("bad", F.col("broken").isNotNull())
     rows = rows.select(*class_key, *flags, *(column.alias(name) for name, column in match_key.items()))
     if largest_group > ONE_TASK_ROWS and not work.runtime.is_sail:

@@ -27,9 +27,14 @@ def prune(entries: DataFrame, shape: EntryShape, work: Workspace) -> Pruned | No
     """In and out: entries. None if no group can violate."""
     is_bad = F.expr("broken IS NOT NULL").alias("bad")
     classes = entries.where("x_hash IS NOT NULL").select("x_hash", is_bad, *shape.y).groupBy("x_hash", "bad", *shape.y)
-    groups = classes.count().groupBy(F.col("x_hash").alias("kept_hash"))
+    groups = classes.count().groupBy("x_hash")
     sizes = groups.agg(F.expr("count(*) > 1 OR max(CAST(bad AS INT)) = 1 AS can_violate"), F.expr("sum(count) AS size"))
-    kept = work.materialise(sizes.where("can_violate").drop("can_violate"))
+    return entries_of_groups(sizes, entries, work)
+
+
+def entries_of_groups(groups: DataFrame, entries: DataFrame, work: Workspace) -> Pruned | None:
+    """`groups` has each `x_hash`, its `size`, and whether it `can_violate`. The entries of those that can come out."""
+    kept = work.materialise(groups.where("can_violate").selectExpr("x_hash AS kept_hash", "size"))
     [(largest_group,)] = kept.agg(F.max("size")).collect()
     if largest_group is None:
         return None

@@ -16,6 +16,36 @@ STEP_OF_POS = f"pos DIV {STEP}"
 BIT_OF_POS = f"shiftleft(1L, CAST(pos % {STEP} AS INT))"
 
 
+def without(mask: str, cleared: str) -> str:
+    """SQL for `mask & ~cleared`. Sail gets `~` wrong in front of `&` or `|`."""
+    return f"(({mask}) & (({cleared}) ^ -1L))"
+
+
+def lowest_bit(mask: str) -> str:
+    """SQL for the index of the lowest bit of a mask that has one."""
+    without_sign = f"({mask} & {2**63 - 1}L)"  # or subtracting could overflow
+    below = without(f"{without_sign} - 1", without_sign)
+    return f"least(bit_count({below}), {STEP - 1})"
+
+
+def highest_bit(mask: str) -> str:
+    """SQL for the index of the highest bit of a mask that has one."""
+    # With the bit below it cleared, the logarithm is at most 0.42 too high, so rounding gives the index.
+    top_heavy = without(mask, f"shiftright({mask}, 1)")
+    return f"IF({mask} < 0, {STEP - 1}L, CAST(log2(CAST({top_heavy} AS DOUBLE)) + 0.5D AS BIGINT))"
+
+
+FIRST_POS = f"(step * {STEP} + {lowest_bit('mask')})"
+LAST_POS = f"(step * {STEP} + {highest_bit('mask')})"
+
+
+def reached_in(step: str) -> str:
+    """SQL for the mask of the positions `first_reached` to `last_reached`, in a superstep that holds some of them."""
+    from_first = f"shiftleft(-1L, CAST(greatest(first_reached - {step} * {STEP}, 0) AS INT))"
+    to_last = f"~shiftleft(-2L, CAST(least(last_reached - {step} * {STEP}, {STEP - 1}) AS INT))"
+    return f"({from_first} & ({to_last}))"
+
+
 def mask_from(position: int) -> str:
     """SQL for a row's mask without the snapshots before a position."""
     step, bit = divmod(position, STEP)
@@ -24,6 +54,11 @@ def mask_from(position: int) -> str:
 
 Reach = Mapping[int, Sequence[range]]
 """For each rule's number, and for each position, the positions at or before it that are in reach."""
+
+
+def strictly_earlier(ranges: Sequence[range]) -> list[range]:
+    """Takes each position out of its own reach."""
+    return [range(reached.start, min(reached.stop, position)) for position, reached in enumerate(ranges)]
 
 
 class Clock:
@@ -80,10 +115,8 @@ class Clock:
     def with_reach(self, rows: DataFrame, reach: Reach) -> DataFrame:
         """A row for each superstep `far_step` that `pos` reaches, with the snapshots reached as the mask `reached`."""
         steps = f"explode(sequence(first_reached DIV {STEP}, last_reached DIV {STEP}))"
-        from_first = f"shiftleft(-1L, CAST(greatest(first_reached - far_step * {STEP}, 0) AS INT))"
-        to_last = f"~shiftleft(-2L, CAST(least(last_reached - far_step * {STEP}, {STEP - 1}) AS INT))"
         return (
             self.with_bounds(rows, reach)
             .selectExpr("*", f"{steps if len(self.timeline) > STEP else '0L'} AS far_step")
-            .selectExpr("*", f"{from_first} & ({to_last}) AS reached")
+            .selectExpr("*", f"{reached_in('far_step')} AS reached")
         )

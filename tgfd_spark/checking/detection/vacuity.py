@@ -5,20 +5,28 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from tgfd_spark.checking.detection.snapshot_masks import Clock
+from tgfd_spark.checking.detection.snapshot_masks import Clock, strictly_earlier
 from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.literals import Condition, Has, PairLiteral
+from tgfd_spark.rules.literals import Condition, PairLiteral, Presence
 from tgfd_spark.rules.pattern import Pattern
 
 
 def why_no_pair(rule: Dependency, clock: Clock) -> str:
+    if rule.is_stays:
+        return "no match has a next snapshot"
     assert rule.within is not None
-    if not any(clock.timeline.reach(rule.within)[clock.first_judged :]):
+    reach = clock.timeline.reach(rule.within)
+    if rule.is_directed:
+        reach = strictly_earlier(reach)
+    if not any(reach[clock.first_judged :]):
         return f"no two snapshots are {rule.within} apart"
+    demands = []
     shared = ", ".join(str(literal) for literal in rule.if_ if isinstance(literal, PairLiteral))
-    if not shared:
-        return f"no two matches within {rule.within} exist"
-    return f"no two matches within {rule.within} agree on {shared}"
+    if shared:
+        demands.append(f"agree on {shared}")
+    if rule.if_pair_conditions:
+        demands.append(f"meet {', '.join(map(str, rule.if_pair_conditions))}")
+    return f"no two matches within {rule.within} {' and '.join(demands) or 'exist'}"
 
 
 class _Part(NamedTuple):
@@ -39,7 +47,7 @@ def _parts(rule: Dependency) -> Iterator[_Part]:
     else:
         yield _Part(rule.match, [], f"{rule.match} matches nothing")
     for count, condition in enumerate(rule.admission, 1):
-        demand = f"has {condition.term}" if isinstance(condition, Has) else f"meets {condition}"
+        demand = f"has {condition.expression}" if isinstance(condition, Presence) else f"meets {condition}"
         earlier = ", ".join(map(str, rule.admission[: count - 1]))
         subject = f"no match that meets {earlier} also" if earlier else "no match of the pattern"
         yield _Part(rule.match, rule.admission[:count], f"{subject} {demand}")

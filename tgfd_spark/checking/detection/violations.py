@@ -139,14 +139,18 @@ def _one_row_per_match(rows: DataFrame, batch: Batch) -> DataFrame:
     )
 
 
-def _matches_of_cells(evidence: Evidence, batch: Batch) -> DataFrame:
+def matches_of_cells(evidence: Evidence) -> DataFrame:
     """Each entry, once for each snapshot in which its class violates."""
     cells = evidence.violating_cells.selectExpr(
         *("y AS cell_y", "side AS cell_side", f"{STEP_OF_POS} AS cell_step", f"{BIT_OF_POS} AS bit"),
         *("pos", "conflicts", "at_once", "other_pos", "other_r"),
     )
     in_cell = "y = cell_y AND side = cell_side AND step = cell_step AND (mask & bit) != 0"
-    rows = cells.join(evidence.numbered, F.expr(in_cell), "inner")
+    return cells.join(evidence.numbered, F.expr(in_cell), "inner")
+
+
+def _counting_itself(rows: DataFrame, batch: Batch) -> DataFrame:
+    """`alone` becomes 1 where a match violates with itself, and 0 elsewhere."""
     members = batch.members.items()
     pairs_with_itself = is_rule(n for n, member in members if member.rule.within and member.rule.within.shortest == 0)
     return rows.withColumn("alone", F.expr(f"IF(alone AND {pairs_with_itself}, 1L, 0L)"))
@@ -163,7 +167,10 @@ def _checked_alone(entries: DataFrame, batch: Batch, clock: Clock, kept: Workspa
 def detect(
     entries: DataFrame, shape: EntryShape, clock: Clock, detector: str, scratch: Workspace, kept: Workspace
 ) -> Violations | None:
-    """None if pruning leaves nothing. The result's `rows` read from `kept` only, and its cells from `scratch`."""
+    """For rules that are not about change. None if pruning leaves nothing.
+
+    The result's `rows` read from `kept` only, and its cells from `scratch`.
+    """
     batch = shape.batch
     if batch.pairing is Pairing.ALONE:
         return _checked_alone(entries, batch, clock, kept)
@@ -174,7 +181,7 @@ def detect(
     cells = Cells.of(classes, clock, scratch)
     violating = DETECTORS[detector](cells, batch.far_side, reach_of(batch, clock), clock)
     evidence = Evidence(classes, cells, kept.materialise(cells.with_partners(violating, batch.far_side)))
-    rows = _matches_of_cells(evidence, batch)
+    rows = _counting_itself(matches_of_cells(evidence), batch)
     if batch.pairing is Pairing.TWO_SIDED:
         rows = kept.materialise(_one_row_per_match(rows, batch))
     return Violations(batch, rows, evidence)
