@@ -45,6 +45,7 @@ from tgfd_spark.rules.literals import (
 )
 from tgfd_spark.rules.pattern import MAX_EDGES, Path
 from tgfd_spark.rules.pattern_builder import PatternBuilder, unquoted
+from tgfd_spark.rules.regexes import RegexError, translated
 
 MAX_CONSTANTS = 10_000
 MAX_PLACES = 30
@@ -193,7 +194,14 @@ class LiteralBuilder(PatternBuilder):
         return constants
 
     def matches(self, part: _Parsed, regex: Token) -> Matches:
-        return Matches(_without_time(part), unquoted(regex))
+        text = unquoted(regex)
+        try:
+            translated(text)
+        except RegexError as error:
+            doubled_quotes = text.count(regex[0], 0, error.offset)
+            offset = (regex.start_pos or 0) + 1 + error.offset + doubled_quotes
+            raise self._source.error(str(error), offset) from None
+        return Matches(_without_time(part), text)
 
     def arithmetic(self, left: _Parsed, operator: Token, right: _Parsed) -> Arithmetic:
         return Arithmetic(_expression(left), str(operator), _expression(right), self._at(operator))
