@@ -6,6 +6,7 @@ Read `implication.py` first. In the paper's terms:
     implication          implication.py, and cover.py, which drops the rules that are implied
     pattern embedding    closure/embeddings.py
     closure              closure/closure.py
+    literals as facts    closure/statements.py
     temporal closure     proofs/temporal_closure.py
     the axioms           proofs/axioms.py
 

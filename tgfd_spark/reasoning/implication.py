@@ -12,9 +12,11 @@ from typing import Literal
 
 from tgfd_spark.errors import RuleError, listed
 from tgfd_spark.reasoning.closure.budget import Budget, OutOfStepsError
-from tgfd_spark.reasoning.closure.facts import then_facts
+from tgfd_spark.reasoning.closure.facts import is_opaque
+from tgfd_spark.reasoning.closure.opaque import conclusions_of
 from tgfd_spark.reasoning.closure.pair import Pair, own_matches
 from tgfd_spark.reasoning.closure.rule_set import RuleSet, any_number_of_rules
+from tgfd_spark.reasoning.closure.statements import statement, then_facts
 from tgfd_spark.reasoning.counterexamples.counterexample import Counterexample
 from tgfd_spark.reasoning.counterexamples.search import find_counterexample
 from tgfd_spark.reasoning.counterexamples.timelines import mixed_time_types
@@ -26,6 +28,10 @@ from tgfd_spark.rules.rule import Rule
 _INCOMPLETE = (
     "neither a proof nor a counterexample was found; "
     "the reasoning is incomplete, chiefly for order comparisons, splits into cases, and months against days"
+)
+_OPAQUE = (
+    "neither a proof nor a counterexample was found; the reasoning does not look inside expressions, paths, matches, "
+    "not, and, or, stays, or a comparison of an earlier with a later value, and knows only that each equals itself"
 )
 _ONLY_WITHOUT_NAN = (
     "it follows if no value is NaN, which equals NaN across a pair but fails every comparison within a match; "
@@ -78,6 +84,9 @@ class Implication:
             return None
         if found is None and self._why_not_shown == _INCOMPLETE and self._follows_without_nan():
             self._why_not_shown = _ONLY_WITHOUT_NAN
+        rules = [self.candidate, *(rule.source for rule in self._rule_set.rules)]
+        if found is None and self._why_not_shown == _INCOMPLETE and any(map(_has_opaque_facts, rules)):
+            self._why_not_shown = _OPAQUE
         return found
 
     def _follows_without_nan(self) -> bool:
@@ -100,7 +109,7 @@ class Implication:
         pair = self._pair()
         found = {}
         with suppress(OutOfStepsError):
-            for literal in self.candidate.then:
+            for literal in conclusions_of(self.candidate):
                 goal = then_facts([literal], *own_matches(self.candidate))
                 gaps = validity_period(pair, self._rule_set.rules, goal)
                 if gaps:
@@ -142,6 +151,11 @@ class Implication:
         return "\n".join(self.lines())
 
     __repr__ = __str__
+
+
+def _has_opaque_facts(rule: Rule) -> bool:
+    if_, then = statement(rule, *own_matches(rule))
+    return any(map(is_opaque, if_ + then))
 
 
 def _yes_text(proof: Proof) -> str:

@@ -11,7 +11,6 @@ from tgfd_spark.reasoning.closure.rule_set import RuleSet, any_number_of_rules
 from tgfd_spark.reasoning.conflicts import Conflict, FoundConflict, conflicts_of, without_repeats
 from tgfd_spark.reasoning.counterexamples.timelines import mixed_time_types
 from tgfd_spark.reasoning.cover import Redundancy, minimal_cover
-from tgfd_spark.rules.literals import Condition
 from tgfd_spark.rules.rule import Rule
 
 
@@ -95,7 +94,7 @@ def _likely_mistakes(rules: Sequence[Rule]) -> Iterator[str]:
     if mixed:
         yield mixed
     for rule in rules:
-        conditions = [literal for literal in rule.then if isinstance(literal, Condition)]
+        conditions = rule.then_match_conditions
         if rule.within and conditions:
             yield (
                 f"{rule.name} demands {conditions[0]} under a window, so a correct match is also reported for each "

@@ -55,6 +55,7 @@ _SIGNATURES = FUNCTIONS | {word: Signature(1, 1, f"{word}(x.a)") for word in ("h
 FUNCTION_NAMES = (*_SIGNATURES, *AGGREGATES, "exists")
 
 _ONLY_USE_OF_OTHER = "other(...) stands only in a literal of the form x.a = other(y.b)"
+_TIME_IN_COMPARISONS = "t stands only inside a comparison, as in days(x.start, t) <= 30"
 _STAYS_ALONE = "'stays' stands alone, as in 'then: [stays]'"
 
 
@@ -100,11 +101,10 @@ def _condition(part: _Parsed) -> Condition:
     raise _error(f"{_shown(part)} is a value, but not, and and or take conditions; compare it with something", part.at)
 
 
-def _without_time(part: _Parsed) -> Expression:
-    """An expression outside a comparison."""
+def _without_time(part: _Parsed, message: str = _TIME_IN_COMPARISONS) -> Expression:
     expression = _expression(part)
     for time in expression.find_all(SnapshotTime):
-        raise _error("t stands only inside a comparison, as in days(x.start, t) <= 30", time.at)
+        raise _error(message, time.at)
     return expression
 
 
@@ -181,8 +181,8 @@ class LiteralBuilder(PatternBuilder):
         return Not(_condition(part), self._at(word))
 
     def comparison(self, left: _Parsed, operator: Token, right: _Parsed) -> Comparison | Other:
-        if isinstance(left, Term) and isinstance(right, _OtherSide):
-            return self.plain_other(left, operator, right.term)
+        if isinstance(right, _OtherSide):
+            return self.plain_other(_without_time(left, "t cannot be compared with other(...)"), operator, right.term)
         return compare(_expression(left), str(operator), _expression(right))
 
     def membership(self, part: _Parsed, word: Token, constants: tuple[Constant, ...]) -> Membership:
@@ -243,7 +243,7 @@ class LiteralBuilder(PatternBuilder):
     def plain_same(self, term: Term) -> Same:
         return Same(term)
 
-    def plain_other(self, first: Term, operator: Token, second: Term) -> Other:
+    def plain_other(self, first: Expression, operator: Token, second: Term) -> Other:
         if operator != "=":
             raise self._error("other(...) goes with = only", operator)
         return Other(first, second)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from tgfd_spark.errors import Location
 from tgfd_spark.rules.expressions import Constant as Constant
@@ -74,9 +75,9 @@ class SameValue(_OfOneExpression):
 
 @dataclass(frozen=True)
 class Other(Part):
-    """`x.a = other(y.b)`: the first match's `x.a` equals the second match's `y.b`."""
+    """`x.a = other(y.b)`: the first match's `x.a` equals the second match's `y.b`. `first` may be computed."""
 
-    first: Term
+    first: Expression
     second: Term
 
     def __str__(self) -> str:
@@ -87,10 +88,10 @@ class Other(Part):
         return self.first.at
 
     @property
-    def children(self) -> tuple[Term, ...]:
+    def children(self) -> tuple[Expression, ...]:
         return (self.first, self.second)
 
-    def with_children(self, children: Sequence[Term]) -> Other:
+    def with_children(self, children: Sequence[Any]) -> Other:
         return Other(*children)
 
 

@@ -2,12 +2,27 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 
 from tgfd_spark.errors import Problem, listed, suggest
+from tgfd_spark.rules.constants import NUMBER
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.expressions import Aggregate, Earlier, Later, Term
-from tgfd_spark.rules.literals import Exists, FirstForm, Literal, Other, PairLiteral, Presence, Stays, terms_of
+from tgfd_spark.rules.literals import (
+    Compare,
+    Exists,
+    FirstForm,
+    Has,
+    Literal,
+    OneOf,
+    Other,
+    PairLiteral,
+    Presence,
+    Same,
+    Stays,
+    terms_of,
+)
 from tgfd_spark.rules.pattern import Pattern
 
 MAX_LITERALS = 200
@@ -20,6 +35,7 @@ def problems_of(rule: Dependency) -> Iterator[Problem]:
         yield Problem(f"a rule may have {MAX_LITERALS} literals at most", rule.literals[MAX_LITERALS].at)
         return
     yield from _term_problems(rule)
+    yield from _numeral_problems(rule)
     yield from _window_problems(rule)
     yield from _direction_problems(rule)
     yield from _stays_problems(rule)
@@ -53,6 +69,20 @@ def _variable_hint(term: Term, rule: Dependency) -> str:
         if term.variable in _variables_of(Pattern((use.path,))):
             return f"; it belongs to the path {use.path} alone"
     return suggest(term.variable, _variables_of(rule.match))
+
+
+def _numeral_problems(rule: Dependency) -> Iterator[Problem]:
+    """The term `1`.`5` prints as `1.5`, which reads back as a number in all but the paper's forms."""
+    for literal in rule.literals:
+        if isinstance(literal, Same | Compare | OneOf | Has | Other) and literal.children[0] in literal.terms:
+            continue
+        terms = list(literal.terms)
+        for aggregate in literal.find_all(Aggregate):
+            terms += aggregate.value.terms if aggregate.value else ()
+        for term in terms:
+            if re.fullmatch(NUMBER, str(term)):
+                message = f"{term} looks like a number; give the variable a name that starts with a letter"
+                yield Problem(message, term.at)
 
 
 def _window_problems(rule: Dependency) -> Iterator[Problem]:

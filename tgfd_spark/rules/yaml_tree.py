@@ -25,6 +25,8 @@ _RULE_FILE = "rule file"
 # What may stand before a scalar's first character: anchors and tags, then a block's header or a quote.
 _SCALAR_OPENING = re.compile(r"([&!]\S*\s+)*([|>].*\n|['\"])?")
 _SEARCH_WIDTH = 1000
+# Up to a bracket or a brace that stands in a literal without double quotes, as in `then: [x.a matches '[0-9]']`.
+_BRACKET_IN_BRACKETS = re.compile(r"""^[ -]*(?:if|then): *\[(?:[^][{"#\n]|"[^"\n]*")*+(?=[\[{])""", re.MULTILINE)
 
 QUOTING_HINT = (
     "inside [...], a literal that holds '[', '{', ',', ': ' or ' #' needs double quotes, "
@@ -195,6 +197,9 @@ def _syntax_error(document: _Document, error: MarkedYAMLError) -> RuleError:
     index = mark.index if mark else 0
     character = document.text[index : index + 1]
     message = f"not valid YAML: {error.problem}"
+    unquoted = _BRACKET_IN_BRACKETS.search(document.text, 0, index + 1) if document.what == _RULE_FILE else None
+    if unquoted:  # the parser may have gone far past it
+        return document.error(f"not valid YAML: {QUOTING_HINT}", unquoted.end())
     if "\xa0" in document.text[max(index - 200, 0) : index + 1]:
         message += "; there is a no-break space here or just above, as in text copied from a web page"
     elif "flow" in (error.context or "") and document.what == _RULE_FILE:

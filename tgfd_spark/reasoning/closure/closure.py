@@ -6,6 +6,7 @@ includes 0, or there is none, it also applies *inside* each copy, to every two o
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field
@@ -16,8 +17,10 @@ from tgfd_spark.reasoning.closure.facts import NULL_SAFE_EQUAL, Cell, Embedding,
 from tgfd_spark.reasoning.closure.knowledge import Knowledge
 from tgfd_spark.reasoning.closure.pair import Pair
 from tgfd_spark.reasoning.closure.rule_set import Match, Matches, PreparedRule
+from tgfd_spark.reasoning.closure.statements import statement
 
 _STEPS_PER_NEW_FACT = 5
+_STEPS_PER_LITERAL = 20
 _RULES_SCANNED_PER_STEP = 8
 
 
@@ -88,27 +91,49 @@ def _apply(rule: PreparedRule, pair: Pair, closure: Closure, *, is_in_reach: boo
     matches = pair.matches(rule)
     if matches is None:
         return False
+    firings_before = len(closure.firings)
+    if rule.needs_both_matches:
+        _apply_to_each_two(rule, matches, pair, closure, is_in_reach=is_in_reach)
+        return len(closure.firings) > firings_before
+
     knowledge = closure.knowledge
     pair.budget.spend(len(matches.then_conditions) + 1)
     unmet = {fact for fact in matches.then_conditions if not knowledge.holds(fact)}
     if not unmet and all(len(set(knowledge.roots(cells))) == 1 for cells in matches.then_cells):
         return False  # `then` already holds of any two matches
 
-    firings_before = len(closure.firings)
     for first, second, is_across in _meeting_if(rule, matches, pair, knowledge, is_in_reach=is_in_reach):
         demands = _demands(first, second, unmet, knowledge)
-        if not demands:
-            continue
-        facts_before = len(closure.facts)
-        for fact in demands:
-            unmet.discard(fact)
-            if not knowledge.holds(fact):
-                pair.budget.spend(_STEPS_PER_NEW_FACT)
-                closure.facts.append(fact)
-                knowledge.add(fact)
-        if len(closure.facts) > facts_before:
-            closure.firings.append(Firing(rule, first.embedding, second.embedding, is_across, facts_before))
+        if demands:
+            unmet.difference_update(demands)
+            firing = Firing(rule, first.embedding, second.embedding, is_across, len(closure.facts))
+            _fire(firing, demands, pair, closure)
     return len(closure.firings) > firings_before
+
+
+def _apply_to_each_two(
+    rule: PreparedRule, matches: Matches, pair: Pair, closure: Closure, *, is_in_reach: bool
+) -> None:
+    """No join can find the matches that meet a literal such as `x.a > earlier(x.a)`, so every two are tried."""
+    for first_copy, second_copy in _copies_to_join(rule, pair, is_in_reach=is_in_reach):
+        for first, second in itertools.product(matches.by_copy[first_copy], matches.by_copy[second_copy]):
+            pair.budget.spend(_STEPS_PER_LITERAL * len(rule.source.literals))
+            if_, then = statement(rule.source, first.embedding, second.embedding)
+            if closure.entails(if_):
+                is_across = first_copy != second_copy
+                firing = Firing(rule, first.embedding, second.embedding, is_across, len(closure.facts))
+                _fire(firing, then, pair, closure)
+
+
+def _fire(firing: Firing, demands: Iterable[Fact], pair: Pair, closure: Closure) -> None:
+    """Adds the demands that are new, and the firing if there is one."""
+    for fact in demands:
+        if not closure.knowledge.holds(fact):
+            pair.budget.spend(_STEPS_PER_NEW_FACT)
+            closure.facts.append(fact)
+            closure.knowledge.add(fact)
+    if len(closure.facts) > firing.facts_before:
+        closure.firings.append(firing)
 
 
 def _demands(first: Match, second: Match, unmet: Collection[Fact], knowledge: Knowledge) -> list[Fact]:
@@ -167,7 +192,9 @@ def _meeting_if(
 
 def _copies_to_join(rule: PreparedRule, pair: Pair, *, is_in_reach: bool) -> list[tuple[int, int]]:
     """The copies in which the rule's first and second match may lie."""
-    copies = []
+    copies: list[tuple[int, int]] = []
+    if rule.is_directed and pair.rule.is_ordered:
+        return copies  # it is not known which copy is the later one
     if rule.applies_inside:  # these come first, since what is found inside a copy is valid at every gap
         copies += [(copy, copy) for copy in range(pair.copies)]
     if is_in_reach and pair.copies == 2:

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from tgfd_spark.reasoning.closure.closure import Closure, Firing
-from tgfd_spark.reasoning.closure.facts import Fact, Impossible, Present, cells_of, statement
+from tgfd_spark.reasoning.closure.facts import Fact, Impossible, Present, cells_of
 from tgfd_spark.reasoning.closure.pair import Pair
 from tgfd_spark.reasoning.closure.rule_set import PreparedRule
+from tgfd_spark.reasoning.closure.statements import statement
 
 
 class Deduction(NamedTuple):

@@ -148,7 +148,8 @@ class EmbeddingSearch:
             placement = _next_placement(pattern, placed, preferred=read_vertices)
             self._order.append(placement)
             placed.add(placement.variable)
-        self._last_read_depth = max(depth for depth, each in enumerate(self._order) if each.variable in read_vertices)
+        read_depths = [depth for depth, each in enumerate(self._order) if each.variable in read_vertices]
+        self._last_read_depth = max(read_depths, default=-1)
 
     def embeddings(self, host: Host, budget: Budget) -> list[Embedding]:
         if not self._has_enough_labels(host):

@@ -1,12 +1,4 @@
-"""Facts: what literals say once their variables stand on the vertices and edges of a pair.
-
-With the variable `x` on the vertex `p` in the first match and on `p'` in the second:
-
-    literal          facts
-    x.a in `if`      p.a = p'.a
-    x.a in `then`    p.a ~ p'.a
-    x.a < 5          p.a < 5, p'.a < 5
-"""
+"""Facts about the values of a pair's vertices and edges. `statements.py` makes them of a rule's literals."""
 
 from __future__ import annotations
 
@@ -16,8 +8,6 @@ from typing import NamedTuple
 
 from tgfd_spark.reasoning.closure.bounds import Bound
 from tgfd_spark.reasoning.closure.outcomes import LESS, OUTCOMES
-from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.literals import Condition, Constant, Has, Literal, OneOf, Term
 from tgfd_spark.rules.operators import OPERATORS
 from tgfd_spark.rules.pattern import quote_name
 
@@ -26,6 +16,9 @@ PRIME = "'"
 
 NULL_SAFE_EQUAL = "~"
 """Equal, or both absent: what `x.a` and `x.a = other(y.b)` mean in `then`."""
+
+OPAQUE = ""
+"""The attribute of an opaque cell. No term has it."""
 
 
 class Element(NamedTuple):
@@ -59,7 +52,11 @@ class Column(NamedTuple):
 
 
 class Cell(NamedTuple):
-    """One element's value in one column."""
+    """One element's value in one column.
+
+    An opaque cell holds the value of an expression, or is present where a condition is true. Its element is only the
+    text of that, in braces, and nothing is known of it but what rules say of the very same text.
+    """
 
     element: Element
     attribute: str
@@ -69,6 +66,10 @@ class Cell(NamedTuple):
         return Column(self.attribute, self.element.is_edge)
 
     @property
+    def is_opaque(self) -> bool:
+        return self.attribute == OPAQUE
+
+    @property
     def is_structural(self) -> bool:
         """Whether it holds a label or a vertex's id. Those are never NaN."""
         if self.element.is_edge:
@@ -76,16 +77,18 @@ class Cell(NamedTuple):
         return self.attribute in ("label", "id")
 
     def __str__(self) -> str:
+        if self.is_opaque:
+            return self.element.name
         return f"{self.element.name}.{quote_name(self.attribute)}"
 
 
 class Present(NamedTuple):
-    """`has(p.a)`."""
+    """`has(p.a)`, or an opaque condition."""
 
     cell: Cell
 
     def __str__(self) -> str:
-        return f"has({self.cell})"
+        return str(self.cell) if self.cell.is_opaque else f"has({self.cell})"
 
 
 class Bounded(NamedTuple):
@@ -164,56 +167,5 @@ def cells_in(facts: Iterable[Fact]) -> list[Cell]:
     return cells
 
 
-def cell_of(term: Term, embedding: Embedding) -> Cell:
-    return Cell(embedding[term.variable], term.attribute)
-
-
-def condition_fact(condition: Condition, embedding: Embedding) -> Fact:
-    cell = cell_of(condition.terms[0], embedding)
-    if isinstance(condition, Has):
-        return Present(cell)
-    if isinstance(condition, OneOf):
-        return Bounded(cell, Bound("=", frozenset(constant.value for constant in condition.constants)))
-    if isinstance(condition.right, Constant):
-        return Bounded(cell, Bound(condition.operator, frozenset([condition.right.value])))
-    return relation(cell, condition.operator, cell_of(condition.right, embedding))
-
-
-def _pair_facts(left: Cell, equality: str, right: Cell) -> list[Fact]:
-    """What `x.a` or `x.a = other(y.b)` says of its two cells."""
-    fact = relation(left, equality, right)
-    if not fact.is_false_of_nan:
-        return [fact]
-    # Both of the rule's matches lie in one match of the pair. There `=` would leave out NaN, and the rule does not.
-    if left == right:
-        return [Present(left)]
-    return [relation(left, NULL_SAFE_EQUAL, right), Present(left)]
-
-
-def _facts(literals: Iterable[Literal], equality: str, first: Embedding, second: Embedding) -> tuple[Fact, ...]:
-    facts: list[Fact] = []
-    for literal in literals:
-        if isinstance(literal, Condition):
-            facts += [condition_fact(literal, first), condition_fact(literal, second)]
-        else:
-            facts += _pair_facts(cell_of(literal.terms[0], first), equality, cell_of(literal.terms[-1], second))
-    return tuple(dict.fromkeys(facts))
-
-
-def if_facts(literals: Iterable[Literal], first: Embedding, second: Embedding) -> tuple[Fact, ...]:
-    """What literals in `if` say of two matches. An absent value equals nothing."""
-    return _facts(literals, "=", first, second)
-
-
-def then_facts(literals: Iterable[Literal], first: Embedding, second: Embedding) -> tuple[Fact, ...]:
-    """What literals in `then` say of two matches. Two absent values are equal."""
-    return _facts(literals, NULL_SAFE_EQUAL, first, second)
-
-
-def premises_of(rule: Dependency) -> list[Literal]:
-    """`if`, and what `missing: skip` adds to it."""
-    return [*rule.if_, *rule.skip_conditions]
-
-
-def statement(rule: Dependency, first: Embedding, second: Embedding) -> Statement:
-    return Statement(if_facts(premises_of(rule), first, second), then_facts(rule.then, first, second))
+def is_opaque(fact: Fact) -> bool:
+    return any(cell.is_opaque for cell in cells_of(fact))

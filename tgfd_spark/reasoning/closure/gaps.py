@@ -16,6 +16,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cache
 
+from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN, Window
 
 Span = tuple[int, float]
@@ -63,6 +64,14 @@ class Gaps:
         first = window.shortest * positions
         last = math.inf if window.longest is None else window.longest * positions
         return Gaps(scale, ((first, last),), window.unit)
+
+    @staticmethod
+    def of_rule(rule: Dependency) -> Gaps:
+        """A rule with `earlier` or `later` never pairs two matches of one snapshot."""
+        gaps = Gaps.of(rule.within)
+        if rule.is_directed:
+            gaps &= gaps.with_spans([(1, math.inf)])
+        return gaps
 
     def with_spans(self, spans: Iterable[Span]) -> Gaps:
         """Other spans on the same scale. Empty ones are dropped, and those that overlap or touch are joined."""

@@ -1,6 +1,7 @@
 """The pair of matches that reasoning is about: any pair that meets one rule's `if`.
 
-It is two copies of that rule's pattern, or one copy if the rule has no window.
+It is two copies of that rule's pattern, or one copy if the rule has no window. The second copy is taken to
+be the later one. That loses nothing, except for a rule with `other`, whose two matches cannot be swapped.
 """
 
 from __future__ import annotations
@@ -11,10 +12,11 @@ from collections.abc import Iterable, Iterator
 from tgfd_spark.reasoning.closure.bounds import Bound
 from tgfd_spark.reasoning.closure.budget import Budget
 from tgfd_spark.reasoning.closure.embeddings import host_of, identity_embedding, primed
-from tgfd_spark.reasoning.closure.facts import Bounded, Cell, Element, Embedding, Fact, Present, relation, statement
+from tgfd_spark.reasoning.closure.facts import Bounded, Cell, Element, Embedding, Fact, Present, relation
 from tgfd_spark.reasoning.closure.gaps import Gaps
 from tgfd_spark.reasoning.closure.knowledge import Knowledge
 from tgfd_spark.reasoning.closure.rule_set import Matches, PreparedRule, RuleSet
+from tgfd_spark.reasoning.closure.statements import statement
 from tgfd_spark.rules.rule import Rule
 
 
@@ -39,7 +41,7 @@ class Pair:
         self.rule = rule
         self.budget = budget
         self.host = host_of(rule)
-        self.gaps = Gaps.of(rule.within)
+        self.gaps = Gaps.of_rule(rule)
         self.copies = 2 if rule.within else 1
         self.given, self.goal = statement(rule, *own_matches(rule))
         self._allows_nan = allows_nan

@@ -8,9 +8,27 @@ from typing import NamedTuple
 
 from tgfd_spark.reasoning.closure.budget import Budget
 from tgfd_spark.reasoning.closure.embeddings import EmbeddingSearch, Host
-from tgfd_spark.reasoning.closure.facts import Cell, Column, Embedding, Fact, cell_of, condition_fact, premises_of
+from tgfd_spark.reasoning.closure.facts import OPAQUE, Cell, Column, Embedding, Fact
 from tgfd_spark.reasoning.closure.gaps import Gaps, Scale
-from tgfd_spark.rules.literals import Compare, Condition, Constant, Has, Literal, OneOf, Term, terms_of
+from tgfd_spark.reasoning.closure.opaque import conclusions_of, without_directions
+from tgfd_spark.reasoning.closure.statements import (
+    compared_cells,
+    condition_fact,
+    needs_both_matches,
+    premises_of,
+)
+from tgfd_spark.rules.literals import (
+    Compare,
+    Constant,
+    Has,
+    Literal,
+    OneOf,
+    Other,
+    PairLiteral,
+    Same,
+    Term,
+    terms_of,
+)
 from tgfd_spark.rules.rule import Rule, as_rules
 
 
@@ -31,11 +49,14 @@ class MatchLiterals(NamedTuple):
         as_first = []
         as_second = []
         for literal in literals:
-            if isinstance(literal, Condition):
-                conditions.append(condition_fact(literal, embedding))
+            if needs_both_matches(literal):
+                continue
+            if isinstance(literal, PairLiteral):
+                first, second = compared_cells(literal, embedding, embedding)
+                as_first.append(first)
+                as_second.append(second)
             else:
-                as_first.append(cell_of(literal.terms[0], embedding))
-                as_second.append(cell_of(literal.terms[-1], embedding))
+                conditions.append(condition_fact(literal, embedding))
         return MatchLiterals(tuple(conditions), tuple(as_first), tuple(as_second))
 
 
@@ -81,11 +102,14 @@ class PreparedRule:
         self.name = source.name
         self.within = source.within
         self.is_ordered = source.is_ordered
-        self.gaps = Gaps.of(source.within)
+        self.is_directed = source.is_directed
+        self.needs_both_matches = any(map(needs_both_matches, source.literals))
+        self.gaps = Gaps.of_rule(source)
         self.applies_inside = 0 in self.gaps
         """Whether it applies within one match of a larger pattern, whatever that pair's gap."""
         self._premises = premises_of(source)
-        self.premise_attributes = {term.attribute for term in terms_of(self._premises)}
+        self._conclusions = conclusions_of(source)
+        self.premise_attributes = {term.attribute for term in terms_of(self._premises)} | {OPAQUE}
         """Once tried, it is worth another try only if something is learnt about one of these."""
         self.awaited_attributes = {term.attribute for term in terms_of(filter(self._needs_a_fact, source.if_))}
         """It cannot apply before something is known about each of these."""
@@ -95,13 +119,19 @@ class PreparedRule:
         """Some literals can hold with nothing known: presence may be assumed, and a cell equals itself."""
         if isinstance(literal, Compare):
             return isinstance(literal.right, Constant)
-        if isinstance(literal, Condition):
-            return isinstance(literal, OneOf)
-        return not self.applies_inside
+        if isinstance(literal, Same | Other):
+            return not (self.applies_inside or needs_both_matches(literal))
+        return isinstance(literal, OneOf)
 
     @cached_property
     def _search(self) -> EmbeddingSearch:
-        return EmbeddingSearch(self.source.match, read={term.variable for term in self.source.terms})
+        rule = self.source
+        read = {term.variable for term in rule.terms}
+        for use in rule.path_uses:
+            read.update(rule.anchors_of(use.path))
+        if rule.is_stays:
+            read.update(rule.match.vertices)
+        return EmbeddingSearch(rule.match, read)
 
     def embeddings(self, host: Host, budget: Budget) -> list[Embedding]:
         return self._search.embeddings(host, budget)
@@ -109,7 +139,9 @@ class PreparedRule:
     def matches(self, embeddings: Sequence[Embedding], budget: Budget) -> list[Match]:
         budget.spend(len(embeddings) * len(self.source.literals))
         return [
-            Match(embedding, MatchLiterals.of(self._premises, embedding), MatchLiterals.of(self.source.then, embedding))
+            Match(
+                embedding, MatchLiterals.of(self._premises, embedding), MatchLiterals.of(self._conclusions, embedding)
+            )
             for embedding in embeddings
         ]
 
@@ -131,15 +163,22 @@ class RuleSet:
         self.rules = [PreparedRule(rule) for rule in rules]
         self.column_groups: dict[Column, Column] = {}
         """Columns that literals compare with each other form a group. Each maps to the one that stands for it."""
-        self._tested_for_presence: set[str] = set()
+        self._tested_for_presence = {OPAQUE}
         self._match_caches: dict[object, dict[PreparedRule, Matches | None]] = {}
         for rule in (*rules, *candidates):
             for literal in rule.literals:
-                terms = literal.terms
-                if isinstance(literal, Has) or (isinstance(literal, Compare) and literal.left == literal.right):
-                    self._tested_for_presence.add(terms[0].attribute)
-                elif len(terms) == 2:
-                    self._join_groups(column_of(terms[0], rule), column_of(terms[1], rule))
+                self._note_columns(without_directions(literal), rule)
+
+    def _note_columns(self, literal: Literal, rule: Rule) -> None:
+        self._tested_for_presence.update(test.term.attribute for test in literal.find_all(Has))
+        if not isinstance(literal, Compare | Other):
+            return
+        left, right = literal.children
+        if isinstance(left, Term) and isinstance(right, Term):
+            if isinstance(literal, Compare) and left == right:
+                self._tested_for_presence.add(left.attribute)
+            else:
+                self._join_groups(column_of(left, rule), column_of(right, rule))
 
     def _join_groups(self, one: Column, another: Column) -> None:
         kept = self.column_groups.setdefault(one, one)

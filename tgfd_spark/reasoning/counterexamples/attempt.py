@@ -22,11 +22,12 @@ from tgfd_spark.reasoning.closure.facts import (
     Present,
     cells_in,
     cells_of,
+    is_opaque,
     relation,
-    then_facts,
 )
 from tgfd_spark.reasoning.closure.pair import Pair, in_copy
 from tgfd_spark.reasoning.closure.rule_set import Match, PreparedRule
+from tgfd_spark.reasoning.closure.statements import statement
 from tgfd_spark.reasoning.counterexamples.counterexample import Counterexample, Row
 from tgfd_spark.reasoning.counterexamples.schema import Schema, Table
 from tgfd_spark.reasoning.counterexamples.text_values import Values, is_true
@@ -131,7 +132,7 @@ class Attempt:
     def _values(self, facts: Sequence[Fact]) -> Values | None:
         """Values of which the closure of the facts is true, and the target false."""
         closure = self._closure(facts, until=[self._target])
-        if closure.knowledge.holds(self._target):
+        if closure.knowledge.holds(self._target) or any(map(is_opaque, closure.facts)):
             return None
         cells = list(dict.fromkeys([*self._cells, *cells_in(closure.facts), *cells_of(self._target)]))
         valuation = Valuation(closure.knowledge, self._target, self._schema.triggers, self._rng, self._pair.budget)
@@ -166,11 +167,12 @@ class Attempt:
         return []
 
     def _unmet_demands(self, rule: PreparedRule, snapshots: Sequence[Host], values: Values) -> list[Fact]:
+        """It assumes the worst of an opaque fact: that it is true in `if`, and false in `then`."""
         budget = self._pair.budget
         matches = []
         for position, snapshot in enumerate(snapshots):
             for match in rule.matches(rule.embeddings(snapshot, budget), budget):
-                if all(is_true(fact, values) for fact in match.if_.conditions):
+                if _may_be_true(match.if_.conditions, values):
                     matches.append(_TimedMatch(position, match))
 
         pairs: Iterable[tuple[_TimedMatch, _TimedMatch]] = itertools.product(matches, matches)
@@ -179,10 +181,14 @@ class Attempt:
         unmet: list[Fact] = []
         for first, second in pairs:
             budget.spend()
-            if not _agree_on_if(first.match, second.match, values):
+            if rule.is_directed and first.position >= second.position:
                 continue
-            demands = then_facts(rule.source.then, first.match.embedding, second.match.embedding)
-            broken = [fact for fact in demands if not is_true(fact, values)]
+            if not _may_agree_on_if(first.match, second.match, values):
+                continue
+            premises, demands = statement(rule.source, first.match.embedding, second.match.embedding)
+            if rule.needs_both_matches and not _may_be_true(premises, values):
+                continue
+            broken = [fact for fact in demands if is_opaque(fact) or not is_true(fact, values)]
             if broken and (
                 not rule.within or is_in_reach(self._timeline, rule.within, first.position, second.position)
             ):
@@ -224,8 +230,14 @@ class Attempt:
         return f"{who} the candidate's if, but {fault}."
 
 
-def _agree_on_if(first: Match, second: Match, values: Values) -> bool:
+def _may_be_true(facts: Iterable[Fact], values: Values) -> bool:
+    return all(is_opaque(fact) or is_true(fact, values) for fact in facts)
+
+
+def _may_agree_on_if(first: Match, second: Match, values: Values) -> bool:
     for left, right in zip(first.if_.as_first, second.if_.as_second, strict=True):
+        if left.is_opaque:
+            continue
         if values.get(left) is None or values.get(left) != values.get(right):
             return False
     return True

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 from tgfd_spark.reasoning.closure.bounds import Bound
 from tgfd_spark.reasoning.closure.embeddings import identity_embedding
-from tgfd_spark.reasoning.closure.facts import Bounded, Cell, Column, Element, if_facts
+from tgfd_spark.reasoning.closure.facts import Bounded, Cell, Column, Element
 from tgfd_spark.reasoning.closure.pair import Pair
+from tgfd_spark.reasoning.closure.statements import if_facts
 from tgfd_spark.reasoning.counterexamples.counterexample import EDGE_KEYS, VERTEX_KEYS
 from tgfd_spark.rules.rule import Rule
 

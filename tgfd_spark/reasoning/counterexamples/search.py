@@ -1,6 +1,7 @@
 """Looks for a counterexample: a gap at which the closure lacks the candidate's `then`, and a graph that shows it.
 
-The search may miss a counterexample. But it tests each graph against every rule, so what it returns is one.
+The search may miss a counterexample. But it tests each graph against every rule, so what it returns is one. It
+cannot tell whether an opaque fact is true, and so returns only a graph for which that does not matter.
 """
 
 from __future__ import annotations
@@ -9,6 +10,7 @@ import random
 from collections.abc import Iterator, Sequence
 
 from tgfd_spark.reasoning.closure.closure import closure_of
+from tgfd_spark.reasoning.closure.facts import is_opaque
 from tgfd_spark.reasoning.closure.pair import Pair
 from tgfd_spark.reasoning.closure.rule_set import PreparedRule
 from tgfd_spark.reasoning.counterexamples.attempt import Attempt, Scenario
@@ -24,7 +26,7 @@ _SCENARIOS_PER_ROUND = 8
 def find_counterexample(pair: Pair) -> Counterexample | None:
     """A graph that satisfies the pair's rule set and violates the pair's rule, if one is found."""
     schema = Schema(pair)
-    if not schema.fits_csv:
+    if not schema.fits_csv or any(map(is_opaque, pair.given)):
         return None
 
     # First the most readable graph for each scenario, then random ones. The seeds are fixed, so the answer is too.
@@ -63,10 +65,14 @@ def _scenarios(pair: Pair) -> Iterator[Scenario]:
         pair.budget.spend(len(timeline) + 2 * len(windows))
         in_reach = frozenset(rule for rule, window in windows.items() if ends_are_in_reach(timeline, window))
         is_one_snapshot = len(timeline) == 1
+        if is_one_snapshot:
+            if pair.rule.is_directed:
+                continue
+            in_reach = frozenset(rule for rule in in_reach if not rule.is_directed)
         if (in_reach, is_one_snapshot) in seen:
             continue
         seen.add((in_reach, is_one_snapshot))
         knowledge = closure_of(pair, rules, in_reach, until=pair.goal).knowledge
-        unproven = [fact for fact in pair.goal if not knowledge.holds(fact)]
+        unproven = [fact for fact in pair.goal if not (is_opaque(fact) or knowledge.holds(fact))]
         if unproven:
             yield Scenario(timeline, in_reach, unproven)

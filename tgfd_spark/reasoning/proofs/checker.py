@@ -26,11 +26,11 @@ from tgfd_spark.reasoning.closure.facts import (
     cells_in,
     cells_of,
     is_null_safe,
-    statement,
 )
 from tgfd_spark.reasoning.closure.gaps import Gaps
 from tgfd_spark.reasoning.closure.outcomes import ANY_OUTCOME, OUTCOMES, SAME, Outcomes, guarantee, mirrored
 from tgfd_spark.reasoning.closure.pair import own_matches
+from tgfd_spark.reasoning.closure.statements import statement
 from tgfd_spark.reasoning.proofs.axioms import Axiom
 from tgfd_spark.reasoning.proofs.proof import Proof, Step
 from tgfd_spark.rules.pattern import Edge
@@ -57,7 +57,7 @@ def check_proof(proof: Proof, rules: Sequence[Rule]) -> None:
 def _states(step: Step, rule: Rule) -> bool:
     """Whether the step says at least what the rule says."""
     if_, then = statement(rule, *own_matches(rule))
-    return set(step.if_) <= set(if_) and set(then) <= set(step.then) and Gaps.of(rule.within) <= step.gaps
+    return set(step.if_) <= set(if_) and set(then) <= set(step.then) and Gaps.of_rule(rule) <= step.gaps
 
 
 def _is_union(step: Step, used: Sequence[Step]) -> bool:
@@ -110,7 +110,7 @@ class _StepChecker:
             case Axiom.PATTERN:
                 return all(map(self._is_in_the_pattern, then))
             case Axiom.PRESENCE:
-                return all(isinstance(fact, Present) for fact in then)
+                return all(isinstance(fact, Present) and not fact.cell.is_opaque for fact in then)
             case Axiom.CONTRADICTION:
                 return Impossible() in known
 
@@ -125,9 +125,17 @@ class _StepChecker:
             return False
         if rule.within is None:
             return first == second
+        if rule.is_directed:
+            return self._are_earlier_and_later(first, second) and step.gaps <= Gaps.of_rule(rule)
         if _lie_in_one_match([*first.values(), *second.values()]):
             return rule.within.shortest == 0
         return step.gaps <= Gaps.of(rule.within)
+
+    def _are_earlier_and_later(self, first: Embedding, second: Embedding) -> bool:
+        """The candidate's second match is its later one, unless `other` gives the two another meaning."""
+        starts_in_the_first = not any(element.is_primed for element in first.values())
+        ends_in_the_second = all(element.is_primed for element in second.values())
+        return starts_in_the_first and ends_in_the_second and not self._candidate.is_ordered
 
     def _is_embedding(self, embedding: Embedding, rule: Rule) -> bool:
         """Whether it places the rule's pattern inside one of the candidate's matches."""

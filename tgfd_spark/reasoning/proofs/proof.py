@@ -16,6 +16,7 @@ from tgfd_spark.reasoning.closure.facts import (
     cells_in,
     cells_of,
     is_null_safe,
+    is_opaque,
 )
 from tgfd_spark.reasoning.closure.gaps import Gaps
 from tgfd_spark.reasoning.proofs.axioms import Axiom
@@ -137,8 +138,12 @@ class Proof:
 
     def _legend(self) -> list[str]:
         legend = []
-        if self.candidate.within:
+        if self.candidate.is_directed or any(step.rule and step.rule.is_directed for step in self.steps):
+            legend.append(f"x{PRIME} is x in the later match")
+        elif self.candidate.within:
             legend.append(f"x{PRIME} is x in the second match")
+        if any(any(map(is_opaque, step.if_ + step.then)) for step in self.steps):
+            legend.append("{...} is taken as a whole")
         if any(any(map(is_null_safe, step.then)) for step in self.steps):
             legend.append(f"{NULL_SAFE_EQUAL} is equal, or both absent")
         return legend

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from tgfd_spark.reasoning.closure.derivation import Deduction, Derivation, RuleUse
-from tgfd_spark.reasoning.closure.facts import Fact, Impossible, Relation, is_null_safe, statement
+from tgfd_spark.reasoning.closure.facts import Fact, Impossible, Relation, is_null_safe
 from tgfd_spark.reasoning.closure.gaps import Gaps, Scale
 from tgfd_spark.reasoning.closure.pair import Pair
 from tgfd_spark.reasoning.closure.rule_set import PreparedRule
+from tgfd_spark.reasoning.closure.statements import statement
 from tgfd_spark.reasoning.proofs.axioms import Axiom
 from tgfd_spark.reasoning.proofs.checker import check_proof
 from tgfd_spark.reasoning.proofs.proof import Proof, Step

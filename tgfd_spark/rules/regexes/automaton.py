@@ -14,7 +14,7 @@ from typing import NamedTuple
 from tgfd_spark.rules.regexes.nodes import Characters, Choice, Regex, Repeat, Sequence
 
 _MAX_SIZE = 1_000
-_MAX_HEIGHT = 60
+_MAX_HEIGHT = 110  # Rust refuses more than 250 levels of syntax, and one of these makes about two
 _MAX_STATES = 150
 _MAX_STEPS = 200_000
 

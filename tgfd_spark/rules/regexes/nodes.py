@@ -46,7 +46,7 @@ class Characters:
         return any(first <= code_point <= last for first, last in self.ranges)
 
     def overlaps(self, other: Characters) -> bool:
-        return len((self | other)) < len(self) + len(other)
+        return len(self | other) < len(self) + len(other)
 
     def __len__(self) -> int:
         return sum(last - first + 1 for first, last in self.ranges)
