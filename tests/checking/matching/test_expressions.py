@@ -1,4 +1,4 @@
-"""The compiler on its own, at the edges of what the contract promises. A case is a row, and conditions that it meets."""
+"""The compiler on its own, at the limits of its exactness. A case is a row, and conditions that it meets."""
 
 import math
 import random
@@ -6,6 +6,7 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Decimal, localcontext
 
 import pytest
+from pyspark.sql import functions as F
 
 import tgfd_spark as tgfd
 from tests.helpers import settings
@@ -14,7 +15,7 @@ from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.values import as_text, carrier
 from tgfd_spark.rules import value_types as types
-from tgfd_spark.rules.literals import Term
+from tgfd_spark.rules.literals import FirstForm, Term
 
 TYPES = {
     "i": types.INTEGER,
@@ -42,14 +43,12 @@ def evaluated(spark, rows, texts):
     inputs = {Term("x", name): Operand(f"c_{name}", TYPES[name[0]]) for name in names}
     cells = [[number, *(row.get(name) for name in names)] for number, row in enumerate(rows)]
     with Runtime(spark).working():
-        from pyspark.sql import functions as F
-
         frame = spark.createDataFrame(cells, ", ".join(["number INT", *(f"{name} STRING" for name in names)]))
         frame = frame.selectExpr("number", *(f"CAST({n} AS {carrier(TYPES[n[0]])}) AS c_{n}" for n in names))
         compiler = Compiler(inputs)
         columns = []
         for part in map(literal, texts):
-            if isinstance(part, tgfd.rules.literals.FirstForm):
+            if isinstance(part, FirstForm):
                 value = compiler.value(part.expression)
                 columns.append(F.expr(as_text(value.name, value.type)))
             else:
@@ -85,7 +84,7 @@ CASES = {
             "x.s + x.m > x.s",
             "x.d + x.m = 123456789012.345001",
             "x.s2 * x.d = 185185183518517.5",
-            "x.m2 * x.m2 = 58588829986349.642001",
+            "x.m2 * x.m2 = 58588629986349.642001",
             "x.m * x.m * x.m > 0",
         ],
     ),
@@ -229,7 +228,7 @@ def test_equal_values_have_one_key(embedded):
     assert keys[3][0] != keys[4][0]
 
 
-def sql_length(text):
+def step_count(text):
     compiler = Compiler({Term("x", name): Operand(name, TYPES[name]) for name in "isd"})
     compiler.value(literal(text).expression)
     return len(compiler.steps.names)
@@ -239,11 +238,11 @@ def test_the_steps_grow_linearly_with_the_nesting():
     def nested(depth):
         return "abs(x.s * " * depth + "x.d" + ")" * depth
 
-    assert sql_length(nested(16)) - sql_length(nested(12)) == sql_length(nested(8)) - sql_length(nested(4))
+    assert step_count(nested(16)) - step_count(nested(12)) == step_count(nested(8)) - step_count(nested(4))
 
 
 def test_integers_take_one_step_for_each_operand_and_operator():
-    assert sql_length("10 * x.i + 1") == 5
+    assert step_count("10 * x.i + 1") == 5
 
 
 @pytest.mark.slow

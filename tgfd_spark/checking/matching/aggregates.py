@@ -11,8 +11,8 @@ from typing import NamedTuple
 from tgfd_spark.checking.matching.conditions import Operand
 from tgfd_spark.checking.matching.expressions.arithmetic import Computed, Held, carried, narrow
 from tgfd_spark.checking.matching.expressions.bindings import Bindings
-from tgfd_spark.checking.matching.expressions.compiler import Compiler, Inputs
 from tgfd_spark.checking.matching.expressions.decimals import SHORT_BELOW, Decimals, nearest_double
+from tgfd_spark.checking.matching.expressions.values import Inputs, Values
 from tgfd_spark.engine.values import carrier
 from tgfd_spark.rules.expressions import Aggregate
 from tgfd_spark.rules.value_types import FLOAT, INTEGER, MOST_DECIMAL_DIGITS
@@ -87,14 +87,14 @@ def _extreme(function: str, number: Computed, before: Bindings, after: Bindings)
 
 def aggregation_of(aggregate: Aggregate, inputs: Inputs) -> Aggregation:
     """`inputs` are the columns of the path's matches. NaN, and text that is no number, are passed over."""
-    compiler = Compiler(inputs)
-    before = compiler.steps
+    before = Bindings()
+    values = Values(before, inputs)
     after = Bindings("total")
     if aggregate.value is None:
         partials, result = _count(before, after)
     elif aggregate.function == "sum":
-        partials, result = _sum(compiler.number(aggregate.value), before, after)
+        partials, result = _sum(values.number(aggregate.value), before, after)
     else:
-        partials, result = _extreme(aggregate.function, compiler.number(aggregate.value), before, after)
+        partials, result = _extreme(aggregate.function, values.number(aggregate.value), before, after)
     of_nothing = "'0'" if aggregate.function in ("count", "sum") else "NULL"
     return Aggregation(before, partials, after, result, f"CAST({of_nothing} AS {carrier(result.type)})")

@@ -16,8 +16,8 @@ from typing import NamedTuple
 
 from tgfd_spark.checking.matching.match_counts import Busiest, TreeCount, sampled_matches
 from tgfd_spark.checking.matching.superstep import Superstep
-from tgfd_spark.checking.planning.plan import MatchPlan
-from tgfd_spark.checking.planning.rewriting import advice_for
+from tgfd_spark.checking.planning.plan import MatchPlan, PathPlan
+from tgfd_spark.checking.planning.rewriting import PATH_ADVICE, advice_for
 from tgfd_spark.checking.planning.size_bounds import REFUSE_ABOVE, bound_by_degrees, harmless_size, may_explode
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
@@ -114,14 +114,19 @@ class SizeGuard:
             logger.warning("%s", self.warning_for(rule))
 
     def at_risk(self, plans: Mapping[Rule, MatchPlan], degrees: FanOuts | None = None) -> dict[Rule, MatchPlan]:
-        """The plans that statistics cannot clear."""
+        """The plans that statistics cannot clear, for their pattern or for a path in their literals."""
+        risky = {}
+        for rule, plan in plans.items():
+            matched = [plan, *(lookup.plan for lookup in plan.lookups)]
+            if any(self._is_at_risk(each, degrees) for each in matched):
+                risky[rule] = plan
+        return risky
+
+    def _is_at_risk(self, plan: MatchPlan, degrees: FanOuts | None = None) -> bool:
         catalog = self._survey.catalog
-        risky = {rule: plan for rule, plan in plans.items() if may_explode(plan, catalog, len(self._survey.timeline))}
-        if degrees is None:
-            return risky
-        return {
-            rule: plan for rule, plan in risky.items() if bound_by_degrees(plan, degrees) > harmless_size(plan, catalog)
-        }
+        if not may_explode(plan, catalog, len(self._survey.timeline)):
+            return False
+        return degrees is None or bound_by_degrees(plan, degrees) > harmless_size(plan, catalog)
 
     def explosions(
         self, plans: Mapping[Rule, MatchPlan], superstep: Superstep, step: int, work: Workspace
@@ -130,8 +135,10 @@ class SizeGuard:
         found = {}
         for rule, plan in plans.items():
             logger.info("counting the matches of %s", rule.name)
-            if explosion := self._explosion(rule, plan, superstep, step, work):
-                found[rule] = explosion
+            for matched in (plan, *plan.lookups):
+                explosion = self._explosion(rule, matched, superstep, step, work)
+                if explosion and (rule not in found or explosion.matches > found[rule].matches):
+                    found[rule] = explosion
         return found
 
     def check(
@@ -157,8 +164,11 @@ class SizeGuard:
             self.remember(rule, explosion)
 
     def _explosion(
-        self, rule: Rule, plan: MatchPlan, superstep: Superstep, step: int, work: Workspace
+        self, rule: Rule, matched: MatchPlan | PathPlan, superstep: Superstep, step: int, work: Workspace
     ) -> Explosion | None:
+        plan = matched.plan if isinstance(matched, PathPlan) else matched
+        if not self._is_at_risk(plan):
+            return None
         harmless = harmless_size(plan, self._survey.catalog)
         count = TreeCount(plan, superstep, work)
         bit, total = max(count.by_snapshot().items(), key=lambda item: item[1], default=(0, 0.0))
@@ -176,5 +186,11 @@ class SizeGuard:
         position = step * STEP + bit
         hub = _hub_variable(count, busiest)
         when = self._survey.timeline.text(position)
-        text = f"the pattern {size} at t = {when}. {_hub_sentence(hub, busiest[hub], total)}. {advice_for(rule, hub)}"
+        if isinstance(matched, PathPlan):
+            subject = f"the path of {matched.use}"
+            advice = PATH_ADVICE
+        else:
+            subject = "the pattern"
+            advice = advice_for(rule, hub)
+        text = f"{subject} {size} at t = {when}. {_hub_sentence(hub, busiest[hub], total)}. {advice}"
         return Explosion(round(matches), position, text)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from tgfd_spark.graph.catalog import Catalog
 from tgfd_spark.rules.expressions import Aggregate, Call, SnapshotTime
-from tgfd_spark.rules.literals import Exists, FirstForm, Literal, Matches
+from tgfd_spark.rules.literals import Exists, Literal, Matches, PairLiteral
 from tgfd_spark.rules.pattern import Path, Pattern
 from tgfd_spark.rules.tree import Part
 
@@ -37,7 +37,7 @@ def derived_in(literals: Iterable[Literal], pattern: Pattern, catalog: Catalog) 
             if isinstance(part, Aggregate | Exists):
                 derived.append(part)
             elif isinstance(part, SnapshotTime) or (
-                not isinstance(literal, FirstForm) and _prints_a_widened_column(part, pattern, catalog)
+                not isinstance(literal, PairLiteral) and _prints_a_widened_column(part, pattern, catalog)
             ):
                 needs_time = True
     if needs_time:

@@ -169,10 +169,21 @@ def _estimator(pattern: Pattern, terms: Sequence[Term], conditions: Sequence[Con
     return Estimator(catalog, vertex_views, pattern.edges, edge_views)
 
 
+def _with_edges_between(anchors: Collection[str], path: Pattern, of_rule: Pattern) -> Pattern:
+    """Only the anchors that the rule matches are looked up, so its edges between them can narrow a long path.
+
+    Friends who share a city are few, though the pairs of people who share one are many.
+    """
+    if len(path.edges) < 2:
+        return path
+    between = [edge for edge in of_rule.edges if edge.src != edge.dst and edge.ends <= set(anchors)]
+    return Pattern(path.paths + tuple(of_rule.path_of(replace(edge, name=None)) for edge in between))
+
+
 def _plan_path(use: Aggregate | Exists, of_rule: Pattern, catalog: Catalog) -> PathPlan:
-    pattern = path_pattern(use, of_rule)
     terms = list(dict.fromkeys(use.value.terms)) if isinstance(use, Aggregate) and use.value is not None else []
     anchors = tuple(dict.fromkeys(node.name for node in use.path.nodes if node.name and node.name in of_rule.vertices))
+    pattern = _with_edges_between(anchors, path_pattern(use, of_rule), of_rule)
     estimator = _estimator(pattern, terms, [], catalog)
     # The rule's match vouches for an anchor, unless the path asks more of it.
     only_ids = []

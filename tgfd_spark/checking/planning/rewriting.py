@@ -22,6 +22,7 @@ _GENERAL_ADVICE = (
     "To compare the neighbours of a vertex with each other, match one of them and let a window pair them up "
     "(within: 0, with that vertex's id in 'if'). Otherwise narrow the pattern with labels, or with conditions in 'if'"
 )
+PATH_ADVICE = "Put the hub in 'match' and start the path there, or narrow the path with labels"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,5 @@
 """Compiles a rule's expressions and conditions to columns.
 
-`compiler.py` walks the tree. `decimals.py`, `arithmetic.py`, `rounding.py` and `days.py` write the SQL of its steps,
-and `bindings.py` gives each step a column.
+`compiler.py` walks the conditions, and `values.py` the expressions in them. `decimals.py`, `arithmetic.py`,
+`rounding.py` and `days.py` write the SQL of each step, and `bindings.py` gives each step a column.
 """

@@ -13,11 +13,12 @@ import re
 from collections import defaultdict
 from typing import NamedTuple
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
 
 
 class _Step(NamedTuple):
-    sql: str
+    formula: str | Column
     reads: list[str]
     level: int
     """Above that of every step that it reads."""
@@ -52,6 +53,14 @@ class Bindings:
             self._kept.add(name)
         return name
 
+    def keep_column(self, column: Column) -> Column:
+        """Like `keep`, for a formula over the kept columns that is no SQL text."""
+        name = f"{self.prefix}{len(self._steps)}"
+        level = max((self._steps[kept].level + 1 for kept in self._kept), default=0)
+        self._steps[name] = _Step(column, [], level)
+        self._kept.add(name)
+        return F.col(name)
+
     @property
     def names(self) -> list[str]:
         """The kept columns, and all that they depend on."""
@@ -66,7 +75,8 @@ class Bindings:
         levels = defaultdict(list)
         for name in self.names:
             step = self._steps[name]
-            levels[step.level].append(f"{step.sql} AS {name}")
+            column = F.expr(step.formula) if isinstance(step.formula, str) else step.formula
+            levels[step.level].append(column.alias(name))
         for level in sorted(levels):
-            rows = rows.selectExpr("*", *levels[level])
+            rows = rows.select("*", *levels[level])
         return rows

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from decimal import Decimal
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -21,20 +20,12 @@ from tgfd_spark.checking.matching.conditions import (
 from tgfd_spark.checking.matching.expressions import arithmetic
 from tgfd_spark.checking.matching.expressions.arithmetic import Computed, Held
 from tgfd_spark.checking.matching.expressions.bindings import Bindings
-from tgfd_spark.checking.matching.expressions.days import days_between
 from tgfd_spark.checking.matching.expressions.decimals import fit_one_type
-from tgfd_spark.checking.matching.expressions.rounding import rounded
-from tgfd_spark.engine.values import as_text, as_text_at, text_constant
+from tgfd_spark.checking.matching.expressions.values import Inputs, Values
 from tgfd_spark.rules.constants import read_constant
 from tgfd_spark.rules.expressions import (
-    Aggregate,
-    Arithmetic,
-    Call,
     Constant,
-    Earlier,
     Expression,
-    Later,
-    Negative,
     SnapshotTime,
 )
 from tgfd_spark.rules.literals import (
@@ -53,12 +44,7 @@ from tgfd_spark.rules.literals import (
     ValueIn,
 )
 from tgfd_spark.rules.operators import OPERATORS, Operator
-from tgfd_spark.rules.value_types import FLOAT, INTEGER, TEXT
-
-Inputs = Mapping[Any, Operand]
-"""The column of each term, and of each path and `t`."""
-
-_Value = Operand | Computed
+from tgfd_spark.rules.value_types import FLOAT
 
 
 class Compiler:
@@ -69,9 +55,8 @@ class Compiler:
 
     def __init__(self, inputs: Inputs, earlier: Inputs | None = None, prefix: str = "w") -> None:
         self._inputs = inputs
-        self._earlier = earlier
-        self._instant = inputs.get(SnapshotTime())
         self.steps = Bindings(prefix)
+        self._values = Values(self.steps, inputs, earlier, inputs.get(SnapshotTime()))
 
     def bind(self, rows: DataFrame) -> DataFrame:
         """Out: the same rows, with the working columns. Filter on them with `where` only."""
@@ -97,94 +82,32 @@ class Compiler:
             case Has() | HasValue():
                 return self._is_present(condition.expression)
             case Matches():
-                return F.col(self.steps.keep(self._text(condition.expression, self._inputs))).rlike(condition.pattern)
+                return F.col(self.steps.keep(self._values.text(condition.expression))).rlike(condition.pattern)
             case Exists():
                 return self._inputs[condition].column
             case Not():
-                return ~self.condition(condition.condition).eqNullSafe(True)
+                return ~self._part(condition.condition).eqNullSafe(True)
             case And():
-                return all_of(map(self.condition, condition.conditions))
+                return all_of(map(self._part, condition.conditions))
             case Or():
-                return any_of(map(self.condition, condition.conditions))
+                return any_of(map(self._part, condition.conditions))
 
     def value(self, expression: Expression) -> Operand:
         """One column, which is equal exactly where the values are, and null where they are absent."""
-        # Text follows a column's type through time, and a key must not change where only the type does.
-        instant = self._instant
-        self._instant = None
-        value = self._value(expression, self._inputs)
-        self._instant = instant
+        # A key must not change where only its column's type does, so its text does not depend on the snapshot.
+        value = replace(self._values, instant=None).of(expression)
         if isinstance(value, Computed):
             return arithmetic.carried(value, self.steps)
         return self._kept(value)
 
-    def number(self, expression: Expression) -> Computed:
-        return self._number(expression, self._inputs)
+    def _part(self, condition: Condition) -> Column:
+        """A condition under `not`, `and` or `or`. Connect cannot send a deeply nested expression."""
+        holds = self.condition(condition)
+        return self.steps.keep_column(holds) if isinstance(condition, Not | And | Or) else holds
 
     def _kept(self, operand: Operand) -> Operand:
         self.steps.keep(operand.name)
         return operand
-
-    def _value(self, expression: Expression, inputs: Inputs) -> _Value:
-        match expression:
-            case Constant(value=str(text)):
-                return Operand(self.steps.let(text_constant(text)), TEXT)
-            case Constant(value=Decimal() as number):
-                return arithmetic.of_constant(number, self.steps)
-            case Earlier():
-                assert self._earlier is not None
-                return self._value(expression.operand, self._earlier)
-            case Later():
-                return self._value(expression.operand, inputs)
-            case Negative():
-                return arithmetic.negative(self._number(expression.operand, inputs), self.steps)
-            case Arithmetic():
-                left = self._number(expression.left, inputs)
-                right = self._number(expression.right, inputs)
-                return arithmetic.OPERATIONS[expression.operator](left, right, self.steps)
-            case Call():
-                return self._call(expression, inputs)
-            case Aggregate() if expression.function != "count":
-                return arithmetic.of_column(inputs[expression], self.steps)
-        return inputs[expression]
-
-    def _call(self, call: Call, inputs: Inputs) -> _Value:
-        first = call.arguments[0]
-        match call.function:
-            case "number":
-                return self._number(first, inputs)
-            case "abs":
-                return arithmetic.absolute(self._number(first, inputs), self.steps)
-            case "round":
-                places = call.arguments[1]
-                assert isinstance(places, Constant)
-                return rounded(self._number(first, inputs), int(places.value), self.steps)
-            case "days":
-                start, end = (self._value(argument, inputs) for argument in call.arguments)
-                assert isinstance(start, Operand)
-                assert isinstance(end, Operand)
-                return days_between(start, end, self.steps)
-            case "length":
-                return Operand(self.steps.let(f"CAST(length({self._text(first, inputs)}) AS BIGINT)"), INTEGER)
-        assert call.function in ("lower", "upper", "trim", "concat")
-        texts = ", ".join(self._text(argument, inputs) for argument in call.arguments)
-        return Operand(self.steps.let(f"{call.function}({texts})"), TEXT)
-
-    def _number(self, expression: Expression, inputs: Inputs) -> Computed:
-        return self._as_number(self._value(expression, inputs))
-
-    def _as_number(self, value: _Value) -> Computed:
-        return value if isinstance(value, Computed) else arithmetic.of_column(value, self.steps)
-
-    def _text(self, expression: Expression, inputs: Inputs) -> str:
-        """A column with the value as `values` prints it."""
-        if isinstance(expression, Constant):
-            return self.steps.let(text_constant(str(expression.value)))
-        value = self._value(expression, inputs)
-        assert isinstance(value, Operand)
-        if self._instant is None:
-            return self.steps.let(as_text(value.name, value.type))
-        return self.steps.let(as_text_at(value.name, value.type, value.earlier_types, self._instant.name))
 
     def _decimal_and_double(self, number: Computed) -> list[Operand]:
         """The columns that may hold it, the exact one first."""
@@ -197,7 +120,7 @@ class Compiler:
 
     def _holders(self, expression: Expression) -> list[Operand]:
         """One column; or two, of which the second holds the value where the first is null."""
-        value = self._value(expression, self._inputs)
+        value = self._values.of(expression)
         return self._decimal_and_double(value) if isinstance(value, Computed) else [self._kept(value)]
 
     def _is_present(self, expression: Expression) -> Column:
@@ -218,11 +141,11 @@ class Compiler:
             holders = self._holders(left)
             verdicts = [with_constant(holder, comparison, read_constant(right, holder.type)) for holder in holders]
             return _of_first_present(holders, verdicts)
-        first = self._value(left, self._inputs)
-        second = self._value(right, self._inputs)
+        first = self._values.of(left)
+        second = self._values.of(right)
         if isinstance(first, Operand) and isinstance(second, Operand):
             return with_column(self._kept(first), comparison, self._kept(second))
-        return self._numbers_compared(self._as_number(first), comparison, self._as_number(second))
+        return self._numbers_compared(self._values.as_number(first), comparison, self._values.as_number(second))
 
     def _numbers_compared(self, left: Computed, comparison: Operator, right: Computed) -> Column:
         if not fit_one_type(left.exact, right.exact):
