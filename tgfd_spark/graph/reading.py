@@ -18,6 +18,7 @@ from tgfd_spark.sources.column_names import ColumnNames
 from tgfd_spark.sources.formats.files import InputFile
 from tgfd_spark.sources.formats.options import ReadOptions
 from tgfd_spark.sources.formats.times import Times
+from tgfd_spark.sources.lakes.folders import refuse_lake_files
 
 _ENDINGS = ("", ".parquet", ".csv", ".csv.gz")
 _RARER_ENDINGS = (".tsv", ".tsv.gz", ".txt", ".CSV")
@@ -96,8 +97,7 @@ class GraphReader:
                 raise InputError(f"{shown}: expected one CSV file, not a folder")
             file = InputFile(self._storage, path, shown)
             return read_csv(file, of_edges, self._names, self._options, self._times, self._work)
-        if any(file.startswith("_delta_log/") for file in files):
-            raise InputError(f"{shown}: this is a Delta table; load it in Python and pass it to TemporalGraph(...)")
+        refuse_lake_files(self._storage, path, shown, files)
         data_files = list(filter(is_data_file, files))
         if self._until is not None:
             data_files = _up_to(data_files, self._names.candidates(of_edges)["t"][0], self._until)

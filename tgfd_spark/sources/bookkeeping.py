@@ -13,7 +13,12 @@ GROUP = "tgfd:group"
 """Of a mapped vertex, which of the mapping's groups of attributes the row fills."""
 
 OPERATION = "tgfd:operation"
-"""Of a change: insert, update, replace, delete or nothing."""
+"""Of a change: insert, update, replace or delete, or one of these three.
+
+- discard: a delete that need not find a row.
+- retract: removes the one row that equals it, as Delta's old image of an update does.
+- restate: Delta's new image. It inserts; but in a feed whose old images were filtered out, it replaces.
+"""
 
 CLEARED = "tgfd:cleared"
 """The name of an attribute that an update removes."""
@@ -25,7 +30,10 @@ LINE = "tgfd:line"
 ORDER = "tgfd:order"
 """Numbers the changes as they were read."""
 
+SEQUENCE = "tgfd:sequence"
+"""Orders the changes of one time as their log does, as text."""
+
 IS_LATE = "tgfd:late"
 """Puts a change after the others of its time."""
 
-CHANGE_COLUMNS = (OPERATION, CLEARED, SOURCE, LINE, ORDER, IS_LATE, TIME)
+CHANGE_COLUMNS = (OPERATION, CLEARED, SOURCE, LINE, ORDER, SEQUENCE, IS_LATE, TIME)

@@ -7,22 +7,27 @@ import logging
 import posixpath
 import re
 import zipfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 
-from tgfd_spark.engine.storage import ArrowStorage, join
+from tgfd_spark.engine.storage import ArrowStorage, Storage, join
 from tgfd_spark.engine.storage.partitions import is_data_file, partition_of
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.sources.formats.files import COMPRESSED_ENDINGS, InputFile
 from tgfd_spark.sources.history.dated_files import time_in
+from tgfd_spark.sources.history.path_times import with_path_times
+from tgfd_spark.sources.lakes.folders import ICEBERG_METADATA, refusal, refuse_part_of_table, tables_among
+from tgfd_spark.sources.lakes.sources import lake_sources
+from tgfd_spark.sources.settings import Settings
 from tgfd_spark.sources.sides import SIDES, VERTICES, side_in
+from tgfd_spark.sources.source_file import LAKE_FORMATS, RDF_FORMATS, TABLE_FORMATS, SourceFile
+
+__all__ = ["RDF_FORMATS", "TABLE_FORMATS", "SourceFile", "find_sources"]
 
 logger = logging.getLogger("tgfd_spark")
 
-TABLE_FORMATS = ("csv", "json", "parquet", "excel")
-RDF_FORMATS = ("ntriples", "turtle")
-
-_FORMATS = (*TABLE_FORMATS, *RDF_FORMATS, "dot", "gmark")
+_FORMATS = ("csv", "json", "parquet", "excel", *RDF_FORMATS, "dot", "gmark")
 _FORMAT_OF_ENDING = {
     **dict.fromkeys((".csv", ".tsv", ".tab", ".psv"), "csv"),
     **dict.fromkeys((".json", ".jsonl", ".ndjson"), "json"),
@@ -40,24 +45,6 @@ _DEFAULT_SHEET_NAME = re.compile(r"(sheet|table) ?\d+", re.I)
 _JSON_OPENING = re.compile(r'\[\s*[{\]]|\{\s*"')
 _GMARK_OPENING = re.compile(r"[^\s_,;]+_\S* +[^\s,;]+ +[^\s_,;]+_\S*[ \t]*(\r|\n|$)")
 _TIME_OR_SIDE = re.compile(r"[-\d_.T:]+|\w+=.*|vertices|edges|nodes")
-
-
-@dataclass(frozen=True)
-class SourceFile:
-    file: InputFile
-    format: str
-    names: tuple[str, ...]
-    """The folders that may say something about it, then its own name without endings."""
-    partition: tuple[tuple[str, str | None], ...] = ()
-    """The name and the value of each folder such as `label=person`."""
-
-    @property
-    def side(self) -> str | None:
-        return side_in(self.names)
-
-    @property
-    def time(self) -> str | None:
-        return time_in(self.names)
 
 
 def _split_ending(name: str) -> tuple[str, str]:
@@ -147,20 +134,34 @@ def _meaningful_folders(folders: list[str]) -> list[str]:
     return folders[start:]
 
 
+def _lake_table(storage: Storage, path: str, names: Sequence[str], format_: str) -> SourceFile:
+    if format_ not in LAKE_FORMATS:
+        raise refusal(path, format_)
+    return SourceFile(InputFile(storage, path, path), format_, tuple(names))
+
+
 def _sources_in_folder(
     storage: ArrowStorage, folder: str, files: list[str], given_format: str | None, out: str
 ) -> Iterator[SourceFile]:
-    if any("_delta_log" in file.split("/") for file in files):
-        raise InputError(f"{folder}: this holds a Delta table; load it in Python and pass it to TemporalGraph(...)")
+    folder_names = _meaningful_folders(storage.native(folder).split("/"))
+    tables = tables_among(files)
+    if "" in tables:
+        yield _lake_table(storage, folder, folder_names, tables[""])
+        return
+    # A table counts as one file, whatever its folder holds.
+    table_folders = tuple(f"{table}/" for table in tables)
+    files = sorted([*tables, *(file for file in files if not file.startswith(table_folders))])
     # The graph that is written may lie inside the folder.
     output_folders = tuple(join(ArrowStorage(out).absolute(out), side, "") for side in SIDES)
     files = [file for file in files if is_data_file(file)]
     files = [file for file in files if not storage.absolute(join(folder, file)).startswith(output_folders)]
-    folder_names = _meaningful_folders(storage.native(folder).split("/"))
     for relative in _without_other_folders(files, folder):
         path = join(folder, relative)
         names = [*folder_names, *relative.split("/")]
-        yield from _sources_in_file(InputFile(storage, path, path), names, given_format, was_named=False)
+        if relative in tables:
+            yield _lake_table(storage, path, names, tables[relative])
+        else:
+            yield from _sources_in_file(InputFile(storage, path, path), names, given_format, was_named=False)
 
 
 def _sources_at(path: str, given_format: str | None, out: str) -> Iterator[SourceFile]:
@@ -170,25 +171,37 @@ def _sources_at(path: str, given_format: str | None, out: str) -> Iterator[Sourc
         files = storage.files_under(path)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error}") from None
-    is_one_file = files == [""]
-    if is_one_file:
-        *folders, name = storage.native(path).split("/")
-        names = [*_meaningful_folders(folders), name]
-        yield from _sources_in_file(InputFile(storage, path, path), names, given_format, was_named=True)
-    elif storage.exists(path):
-        yield from _sources_in_folder(storage, path, files, given_format, out)
-    else:
+    if not storage.exists(path):
         matches = sorted(glob.glob(path, recursive=True)) if storage.is_local else []
         if not matches:
             raise InputError(f"{path}: there is no such file or folder")
         for match in matches:
             yield from _sources_at(match, given_format, out)
+        return
+    *folders, name = storage.native(path).split("/")
+    if ICEBERG_METADATA.fullmatch(name):
+        yield _lake_table(storage, path, folders[-2:-1], "iceberg")
+        return
+    refuse_part_of_table(storage, path, path)
+    is_one_file = files == [""]
+    if is_one_file:
+        names = [*_meaningful_folders(folders), name]
+        yield from _sources_in_file(InputFile(storage, path, path), names, given_format, was_named=True)
+    else:
+        yield from _sources_in_folder(storage, path, files, given_format, out)
 
 
-def find_sources(paths: Sequence[str], given_format: str | None, out: str) -> list[SourceFile]:
-    """Each file once, and none of the graph `out`. `given_format` overrules the files' endings."""
-    if given_format is not None and given_format not in _FORMATS:
-        raise InputError(f"format is one of {listed(_FORMATS)}, not {given_format!r}")
+def _sources_in_commit(storage: Storage, path: str, given_format: str | None) -> Iterator[SourceFile]:
+    files = storage.files_under(path)
+    for folder, format_ in tables_among(files).items():
+        raise refusal(join(path, folder), format_)
+    for relative in filter(is_data_file, files):
+        full_path = posixpath.normpath(join(path, relative))
+        file = InputFile(storage, full_path, full_path)
+        yield from _sources_in_file(file, full_path.split("/"), given_format, was_named=not relative)
+
+
+def _each_once(paths: Sequence[str], given_format: str | None, out: str) -> list[SourceFile]:
     found: dict[tuple[str, str | None, str | None], SourceFile] = {}
     for path in paths:
         sources = list(_sources_at(path, given_format, out))
@@ -198,3 +211,37 @@ def find_sources(paths: Sequence[str], given_format: str | None, out: str) -> li
             file = source.file
             found[file.storage.absolute(file.path), file.member, file.sheet] = source
     return list(found.values())
+
+
+def find_sources(
+    paths: Sequence[str],
+    given_format: str | None,
+    out: str,
+    settings: Settings | None = None,
+    wanted: Collection[str] = (),
+) -> list[SourceFile]:
+    """Each file once, with the time that its path or its history gives it, and none of the graph `out`.
+
+    `given_format` overrules the files' endings. `wanted` names the columns by which a table's header is known.
+    """
+    if given_format is not None and given_format not in _FORMATS:
+        raise InputError(f"format is one of {listed(_FORMATS)}, not {given_format!r}")
+    settings = settings or Settings()
+    history = settings.history
+    if history.time_flags and settings.at is not None:
+        raise InputError(f"--at and {history.time_flags[0]} both say where the time is; give only one of them")
+    if history.git is not None:
+        from tgfd_spark.sources.history.git_sources import GitSources
+
+        find = partial(_sources_in_commit, given_format=given_format)
+        return GitSources(paths, settings, wanted or settings.candidates("id"), find).sources()
+    sources = _each_once(paths, given_format, out)
+    if not sources:
+        return []
+    sources = with_path_times(sources, history.time_from_path)
+    tables = [source for source in sources if source.format in LAKE_FORMATS]
+    files = [source for source in sources if source.format not in LAKE_FORMATS]
+    if not tables and (history.versions or history.change_feed):
+        message = f"{history.time_flags[0]} is for Delta and Iceberg tables, and {listed(paths, 3)} holds none"
+        raise InputError(f"{message}; for files in a Git history, use tgfd ingest --git")
+    return [*files, *lake_sources(tables, settings)]

@@ -45,6 +45,13 @@ class InputFile:
     member: str | None = None
     """The file's name inside the zip file at `path`."""
     sheet: str | None = None
+    version: str | None = None
+    """Of a Delta or Iceberg table, or the Git commit."""
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the file at `path` is itself what is to be read."""
+        return self.member is None and self.sheet is None and self.version is None
 
     def _raw(self, stack: ExitStack) -> Any:
         try:

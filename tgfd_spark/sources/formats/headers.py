@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import pyarrow as pa
 
@@ -20,9 +22,10 @@ HEADER_WITHIN_ROWS = 20
 
 def column_name(cell: str) -> str:
     """A header's cell on one line, without spaces at its ends."""
-    return cell.strip().replace("\n", " ")
+    return re.sub(r"\r\n?|\n", " ", cell.strip())
 
 
+@lru_cache(1 << 14)
 def _normalised(name: str) -> str:
     """`Date_Added` and `date  added` both give `date added`."""
     words = unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split()

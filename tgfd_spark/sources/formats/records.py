@@ -9,23 +9,18 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-import ijson  # type: ignore[import-untyped]
 import numpy as np
 import pyarrow as pa
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.sources.formats.files import InputFile
+from tgfd_spark.sources.formats.json_arrays import DECODER, MAX_DEPTH, Number, array_items
 from tgfd_spark.sources.formats.options import ReadOptions
 from tgfd_spark.sources.formats.rows import BATCH_ROWS, BadRows, Rows, name_of
 
-MAX_DEPTH = 64
 MAX_COLUMNS = 10_000
 _BATCH_CELLS = 2_000_000
 _TOO_DEEP = f"a record may nest {MAX_DEPTH} levels deep at most"
-
-
-class _Number(str):
-    """A JSON number as it was typed, so that 1.50 does not become 1.5."""
 
 
 class Utf8Stream(io.RawIOBase):
@@ -56,8 +51,7 @@ def _json_text(value: Any, depth: int) -> str:
     if isinstance(value, dict):
         pairs = (f"{_json_text(key, 0)}:{_json_text(value[key], depth + 1)}" for key in sorted(value))
         return "{" + ",".join(pairs) + "}"
-    is_number = value is not None and type(value) not in (str, bool)
-    if is_number:
+    if isinstance(value, Number):
         return str(value)
     return json.dumps(value, ensure_ascii=False)
 
@@ -76,37 +70,13 @@ def _flatten(record: dict[str, Any], prefix: str, cells: dict[str, str | None], 
 
 
 def _line_values(file: InputFile, options: ReadOptions, bad: BadRows) -> Iterator[tuple[int, Any]]:
-    decode = json.JSONDecoder(parse_int=_Number, parse_float=_Number, parse_constant=_Number).decode
     for number, line in file.lines(options):
         try:
-            yield number, decode(line)
+            yield number, DECODER.decode(line)
         except json.JSONDecodeError as error:
             bad.report(file.shown, number, f"not valid JSON at column {error.colno}: {error.msg}")
         except RecursionError:
             bad.report(file.shown, number, _TOO_DEEP)
-
-
-def array_items(file: InputFile, options: ReadOptions) -> Iterator[tuple[int, Any]]:
-    """The items of the one array that a file holds, numbered from 1."""
-    number = 0
-
-    def events() -> Iterator[tuple[str, Any]]:
-        depth = 0
-        for event, value in ijson.basic_parse(Utf8Stream(file.texts(options))):
-            if event in ("start_map", "start_array"):
-                depth += 1
-            elif event in ("end_map", "end_array"):
-                depth -= 1
-            if depth > MAX_DEPTH:
-                raise InputError(f"{file.shown}, item {number + 1}: may nest {MAX_DEPTH} levels deep at most")
-            yield event, value
-
-    try:
-        for number, item in enumerate(ijson.items(ijson.parse(events()), "item"), 1):
-            yield number, item
-    except (ijson.JSONError, UnicodeError) as error:
-        cause = error.args[0].decode(errors="replace") if isinstance(error.args[0], bytes) else str(error)
-        raise InputError(f"{file.shown}, item {number + 1}: not valid JSON: {cause.splitlines()[0]}") from None
 
 
 def _require_whole_characters(cells: dict[str, str | None]) -> None:
@@ -117,6 +87,8 @@ def _require_whole_characters(cells: dict[str, str | None]) -> None:
 
 def _records(values: Iterator[tuple[int, Any]], file: str, bad: BadRows) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, value in values:
+        if value is None:  # Kafka's tombstone, which follows a delete
+            continue
         if not isinstance(value, dict):
             bad.report(file, number, "a record must be an object, in { }")
             continue

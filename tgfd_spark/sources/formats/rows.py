@@ -60,7 +60,12 @@ class BadRows:
         self._policy = policy or "stop"
         self._found: list[tuple[str, int, str]] = []
         self._any_ragged = False
+        self._safer_advice: str | None = None
         self.count = 0
+
+    def advise(self, advice: str) -> None:
+        """Call before reporting rows that it would be harmful to skip. The first advice stands."""
+        self._safer_advice = self._safer_advice or advice
 
     def report(self, file: str, line: int, cause: str, *, is_ragged: bool = False) -> bool:
         """Notes a bad row, and returns whether it stays. Only a ragged one, with too few or too many cells, can."""
@@ -80,7 +85,7 @@ class BadRows:
         if self._any_ragged:
             advice += ", and --bad-rows keep fills up short rows and cuts long ones"
         problems = [f"{place(file, line)}: {cause}" for file, line, cause in sorted(self._found)]
-        raise InputError(*problems, *notes, advice)
+        raise InputError(*problems, *notes, self._safer_advice or advice)
 
     def finish(self) -> None:
         if self._found:
@@ -122,6 +127,8 @@ class Rows:
 
     def rejecting(self, is_bad: NDArray[np.bool_], cause: str | Callable[[int], str], bad: BadRows) -> Rows:
         """Reports the bad rows, and gives the others. `cause` is a text, or a function of a row's index."""
+        if len(self) > 1 and is_bad.all():
+            bad.advise("every row here has this fault, so check that the right column is read")
         for index in np.flatnonzero(is_bad):
             text = cause if isinstance(cause, str) else cause(int(index))
             bad.report(self.file, int(self.lines[index]), text)

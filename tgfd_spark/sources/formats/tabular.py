@@ -17,6 +17,8 @@ from tgfd_spark.sources.formats.headers import refuse_repeats
 from tgfd_spark.sources.formats.numbers import warn_of_decimal_commas, with_decimal_points
 from tgfd_spark.sources.formats.options import ReadOptions
 from tgfd_spark.sources.formats.rows import BadRows, Column, Rows, without
+from tgfd_spark.sources.lakes.tables import batches_of
+from tgfd_spark.sources.source_file import LAKE_FORMATS
 
 _PARQUET_BATCH_BYTES = 1 << 24
 
@@ -88,16 +90,22 @@ def _parquet_batches(parquet: pq.ParquetFile) -> Iterable[pa.RecordBatch | pa.Ta
     return batches
 
 
+def _typed_rows(file: InputFile, batches: Iterable[pa.RecordBatch | pa.Table]) -> Iterator[Rows]:
+    first_row = 1
+    for batch in batches:
+        refuse_repeats(batch.column_names, file.shown)
+        columns = {}
+        for name, column in zip(batch.column_names, batch.columns, strict=True):
+            if not name.startswith("__index_level_"):  # pandas' row numbers
+                columns[name] = _plain(column)
+        yield Rows(pa.table(columns), f"{file.shown}, row ", first_row + np.arange(len(batch)))
+        first_row += len(batch)
+
+
 def read_parquet(file: InputFile) -> Iterator[Rows]:
     with _parquet(file) as parquet:
-        stored_names = parquet.schema_arrow.names
-        refuse_repeats(stored_names, file.shown)
-        names = [name for name in stored_names if not name.startswith("__index_level_")]  # pandas' row numbers
-        first_row = 1
-        for batch in _parquet_batches(parquet):
-            table = pa.table({name: _plain(batch[name]) for name in names})
-            yield Rows(table, f"{file.shown}, row ", first_row + np.arange(len(batch)))
-            first_row += len(batch)
+        refuse_repeats(parquet.schema_arrow.names, file.shown)
+        yield from _typed_rows(file, _parquet_batches(parquet))
 
 
 def _batches(
@@ -106,6 +114,8 @@ def _batches(
     # The libraries for JSON and Excel are imported only for such a file, which saves other runs their start-up time.
     if format_ == "parquet":
         return read_parquet(file)
+    if format_ in LAKE_FORMATS:
+        return _typed_rows(file, batches_of(file, format_))
     if format_ == "json":
         from tgfd_spark.sources.formats.records import read_json
 

@@ -155,9 +155,17 @@ class Times:
         return stamp
 
     def see_column(
-        self, rows: Rows, name: str, bad: BadRows, is_open: Callable[[str | None], bool] = lambda text: False
+        self,
+        rows: Rows,
+        name: str,
+        bad: BadRows,
+        is_open: Callable[[str | None], bool] = lambda text: False,
+        advice: str | None = None,
     ) -> Rows:
-        """Gives the rows whose time can be read. `is_open` accepts texts that mean "no end", such as `infinity`."""
+        """Gives the rows whose time can be read. `is_open` accepts texts that mean "no end", such as `infinity`.
+
+        `advice` is for the rows that cannot be read, in place of that to skip them.
+        """
         if pa.types.is_nested(rows.table[name].type):
             raise InputError(f"{rows.source}: column {name!r} holds no times")
         texts, indexes = spellings_of(rows.table[name])
@@ -177,6 +185,8 @@ class Times:
             order = "" if self._given_order is None else f" ({_ORDERS[self._given_order]})"
             return f"column {name!r} holds {text[:40]!r}, which is no integer, date{order} or timestamp"
 
+        if advice and is_unreadable.any():
+            bad.advise(advice)
         unreadable_rows = is_unreadable[indexes]
         return rows.rejecting(unreadable_rows, cause, bad)
 

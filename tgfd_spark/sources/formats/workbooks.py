@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import logging
 import re
 import warnings
 from collections.abc import Collection, Iterable, Iterator
@@ -12,10 +13,19 @@ from typing import Any
 
 import openpyxl  # type: ignore[import-untyped]
 
-from tgfd_spark.errors import InputError
-from tgfd_spark.sources.formats.files import InputFile
+from tgfd_spark.errors import InputError, listed
+from tgfd_spark.sources.formats.files import BLOCK_BYTES, InputFile
 from tgfd_spark.sources.formats.headers import HEADER_WITHIN_ROWS, column_name, header_fit, named
 from tgfd_spark.sources.formats.rows import BATCH_ROWS, BadRows, Rows, is_blank, with_width
+
+logger = logging.getLogger("tgfd_spark")
+
+_ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-Fa-f])_")  # how Excel stores a line break and the like
+# A result that is the empty text has t="str".
+_FORMULA_WITHOUT_RESULT = re.compile(
+    rb'<c (?![^>]*t="str")[^>]*?r="(\w+)"[^>]*><f(?:[^>]*/>|[^>]*>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
+_MERGED_CELLS = re.compile(rb'<mergeCell ref="([A-Z]+(\d+):\w+)"')
 
 _NumberedRow = tuple[int, list[str]]
 
@@ -48,7 +58,7 @@ def _text(cell: Any) -> str:
     if value is None:
         return ""
     if isinstance(value, str):
-        return value.replace("_x000D_", "")  # how Excel stores a carriage return
+        return _ESCAPED_CONTROL.sub(lambda found: chr(int(found[1], 16)), value)
     if isinstance(value, bool):
         return str(value).upper()
     if isinstance(value, datetime) and value.time() == time():
@@ -102,6 +112,30 @@ def _batches(rows: Iterable[_NumberedRow], names: list[str], shown: str, bad: Ba
     yield Rows.of_cells(names, batch, shown, numbers)
 
 
+def _xml_chunks(file: InputFile) -> Iterator[bytes]:
+    """The sheet's XML, cut between rows. openpyxl's streaming reader tells of neither formulas nor merged cells."""
+    with _workbook(file) as book, _library_errors(file), book[file.sheet]._get_source() as stream:
+        unfinished = b""
+        while block := stream.read(BLOCK_BYTES):
+            chunk, _, unfinished = (unfinished + block).rpartition(b"</row>")
+            yield chunk
+        yield unfinished
+
+
+def _warn_of_absent_values(file: InputFile, header_row: int) -> None:
+    formulas = []
+    merged = []
+    for chunk in _xml_chunks(file):
+        formulas += [cell.decode() for cell in _FORMULA_WITHOUT_RESULT.findall(chunk)]
+        merged += [cells.decode() for cells, row in _MERGED_CELLS.findall(chunk) if int(row) > header_row]
+    if formulas:
+        message = "%s: the formula in %s has no stored result, so it is absent; open the workbook and save it"
+        logger.warning(message, file.shown, listed(formulas, 5))
+    if merged:
+        message = "%s: of the merged cells %s only the first has the value; unmerge and fill them"
+        logger.warning(message, file.shown, listed(merged, 5))
+
+
 def read_sheet(file: InputFile, wanted: Collection[str], bad: BadRows) -> Iterator[Rows]:
     rows = _filled_rows(file)
     top = list(itertools.islice(rows, HEADER_WITHIN_ROWS))
@@ -109,7 +143,8 @@ def read_sheet(file: InputFile, wanted: Collection[str], bad: BadRows) -> Iterat
         raise InputError(f"{file.shown}: the sheet is empty")
     fits = [header_fit(cells, wanted) for _, cells in top]
     header_index = fits.index(max(fits))
-    _, header = top[header_index]
+    header_row, header = top[header_index]
+    _warn_of_absent_values(file, header_row)
     names = [column_name(cell) for cell in header]
     below_header = itertools.chain(top[header_index + 1 :], rows)
     return named(_batches(below_header, names, f"{file.shown}, row ", bad), names, file.shown)

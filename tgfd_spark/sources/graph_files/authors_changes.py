@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from decimal import Decimal
 from enum import Enum, auto
 from typing import Any
 
@@ -11,7 +10,8 @@ import pyarrow as pa
 
 from tgfd_spark.sources.bookkeeping import CLEARED, LINE, OPERATION, SOURCE
 from tgfd_spark.sources.collector import Collector, Stage
-from tgfd_spark.sources.formats.records import array_items, batches_of
+from tgfd_spark.sources.formats.json_arrays import array_items
+from tgfd_spark.sources.formats.records import batches_of
 from tgfd_spark.sources.history.change_logs import AUTHORS_CHANGE
 from tgfd_spark.sources.sides import EDGES, VERTICES, attribute_name
 from tgfd_spark.sources.source_files import SourceFile
@@ -40,7 +40,7 @@ def is_change_file(source: SourceFile, collector: Collector) -> bool:
 
 
 def _checked(value: Any, key: str, type_: type = str) -> Any:
-    if type_ is str and isinstance(value, int | Decimal):
+    if type_ is str and isinstance(value, bool):
         return str(value).lower()
     if not isinstance(value, type_):
         raise ValueError(f"this change needs {key!r}, as {_JSON_NAMES[type_]}")

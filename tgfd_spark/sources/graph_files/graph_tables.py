@@ -5,25 +5,22 @@ from __future__ import annotations
 from collections.abc import Collection
 
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from tgfd_spark.engine.widening import plain
 from tgfd_spark.errors import InputError, suggest
-from tgfd_spark.sources.bookkeeping import IS_LATE, LINE, OPERATION, SOURCE
 from tgfd_spark.sources.collector import Collector, Stage
 from tgfd_spark.sources.columns.cell_text import cell_text
 from tgfd_spark.sources.columns.mixed_columns import has_values
 from tgfd_spark.sources.formats.headers import find_column
 from tgfd_spark.sources.formats.rows import Column, Rows, is_null, trimmed
-from tgfd_spark.sources.history.change_logs import OPERATIONS
+from tgfd_spark.sources.history import debezium
+from tgfd_spark.sources.history.events import ChangeLog
 from tgfd_spark.sources.settings import Settings
 from tgfd_spark.sources.sides import EDGES, KEYS, VERTICES, attribute_name
 from tgfd_spark.sources.source_files import SourceFile
 from tgfd_spark.sources.table_batches import table_batches
 
 _ROLES = ("t", "id", "label", "src", "dst", "edge_label", "valid_from", "valid_to", "op")
-_DELTA_OPERATION = "_change_type"
-_DELTA_BOOKKEEPING = ("_commit_version", "_commit_timestamp")
 
 
 def columns_with_roles(settings: Settings) -> list[str]:
@@ -46,22 +43,6 @@ def _side_of(source: SourceFile, present: Collection[str], settings: Settings) -
         f"{source.file.shown}: there is no column 'id' for vertices, nor 'src' and 'dst' for edges"
         f"{suggest('', present)}; name yours with --id-column and the like, or give a plain table a --mapping"
     )
-
-
-def _lower_case_words(column: Column) -> Column:
-    return pc.utf8_lower(trimmed(cell_text(column)))
-
-
-def _operation_column(rows: Rows, settings: Settings) -> str | None:
-    """The column that makes the table a change log, if it is one. `op` may also be an ordinary attribute."""
-    name = find_column(settings.candidates("op"), rows.table.column_names)
-    if name is None or "op" in settings.columns:
-        return name
-    words = set(pc.unique(_lower_case_words(rows.table[name])).drop_null().to_pylist())
-    known = words & OPERATIONS.keys()
-    # A single letter among other words, such as the 'c' of a, b, c, is chance.
-    is_change_log = known and (known == words or any(len(word) > 1 for word in known))
-    return name if is_change_log else None
 
 
 def _as_ids(column: Column) -> Column:
@@ -87,12 +68,16 @@ class _GraphTable:
         self._settings = collector.settings
         present = first.table.column_names
         _side_of(source, present, self._settings)  # a table without ids hears of that, and not of its times
-        self._operation = _operation_column(first, self._settings)
-        self._when = collector.row_times.of_table(source, present, is_change_log=self._operation is not None)
-        if self._operation and self._when.period:
+        self._log = ChangeLog.of(first, self._settings)
+        self._when = collector.row_times.of_table(
+            source, present, is_change_log=self._log is not None, usual_column=self._log and self._log.time_column
+        )
+        if self._log and self._when.period:
             raise InputError(f"{source.file.shown}: a change log needs a time for each change, not a period")
 
     def add(self, rows: Rows) -> None:
+        if self._log:
+            rows = self._log.with_readable_time(rows, self._when.column, was_named="t" in self._settings.columns)
         present = rows.table.column_names
         id_, src, dst = (find_column(self._settings.candidates(role), present) for role in ("id", "src", "dst"))
         if not (id_ and src and dst) or self._source.side is not None:
@@ -109,7 +94,7 @@ class _GraphTable:
         names = self._settings.graph_column_names()
         candidates = names.candidates(of_edges=side == EDGES)
         # The time is settled already, and a change need not repeat the label.
-        optional_roles = ("t", "label") if self._operation else ("t",)
+        optional_roles = ("t", "label") if self._log else ("t",)
         excused = {candidates[role][0] for role in optional_roles} - set(present)
         resolved = names.resolve(of_edges=side == EDGES, present=[*present, *excused], where=self._source.file.shown)
         found = {role: find_column([name], present) for role, name in resolved.items() if role != "t"}
@@ -119,7 +104,7 @@ class _GraphTable:
         table = rows.table
         for name in names:
             table = table.set_column(table.column_names.index(name), name, _as_ids(table[name]))
-        return rows.having(table).requiring(names, self._collector.bad)
+        return debezium.without_keyless_old_images(rows.having(table), names).requiring(names, self._collector.bad)
 
     def _add_side(self, rows: Rows, side: str, left_out: Collection[str] = ()) -> None:
         """The file's columns go in. The keys and `label` under those names, attributes and bookkeeping come out."""
@@ -128,41 +113,28 @@ class _GraphTable:
         no_attributes = {*roles.values(), *left_out, self._when.column, *(self._when.period or ())}
         rows = self._with_ids(rows, [roles[key] for key in KEYS[side]])
         rows = self._collector.row_times.timed(rows, self._when)
-        if self._operation:
-            rows = self._with_operations(rows, self._operation)
-            no_attributes |= {self._operation, *_DELTA_BOOKKEEPING}
+        if self._log:
+            rows = self._log.with_operations(rows, self._collector.bad)
+            no_attributes |= self._log.bookkeeping
+            table_column = find_column(debezium.TABLES, self._log.bookkeeping)
+            if table_column and "label" not in roles:
+                roles["label"] = table_column
         columns = {role: rows.table[name] for role, name in roles.items()}
         if "label" in columns:
             columns["label"] = trimmed(cell_text(columns["label"]))
         for name in rows.table.column_names:
             if name not in no_attributes:
                 columns[_free_attribute_name(name, side, present)] = rows.table[name]
-        stage = Stage.CHANGES if self._operation else Stage.READY
+        stage = Stage.CHANGES if self._log else Stage.READY
         self._collector.add(side, stage, pa.table(columns), rows.file)
-
-    def _with_operations(self, rows: Rows, name: str) -> Rows:
-        """The rows whose column `name` holds a known word, with `OPERATION`, `SOURCE` and `LINE` added."""
-        words = _lower_case_words(rows.table[name])
-        operations = pa.array(OPERATIONS.values()).take(pc.index_in(words, pa.array(OPERATIONS)))
-        table = rows.table.append_column(OPERATION, operations)
-        table = table.append_column(SOURCE, pa.repeat(rows.file, len(rows)))
-        table = table.append_column(LINE, pa.array(rows.lines))
-        if name == _DELTA_OPERATION:
-            # The rows of a Delta commit are in no order, and an overwrite deletes and inserts.
-            table = table.append_column(IS_LATE, pc.not_equal(operations, "delete"))
-        advice = "" if "op" in self._settings.columns else "; if this is no change log, give --op-column ''"
-
-        def cause(row: int) -> str:
-            return f"column {name!r} holds {words[row].as_py() or ''!r}, not insert, update, replace or delete{advice}"
-
-        return rows.having(table).rejecting(is_null(operations), cause, self._collector.bad)
 
 
 def read_graph_table(source: SourceFile, collector: Collector) -> int:
     """Gives the number of rows."""
     table = None
     count = 0
-    for rows in table_batches(source, columns_with_roles(collector.settings), collector):
+    batches = table_batches(source, columns_with_roles(collector.settings), collector)
+    for rows in map(debezium.unwrapped, batches):
         if table is None:
             table = _GraphTable(source, rows, collector)
         table.add(rows)

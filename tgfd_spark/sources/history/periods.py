@@ -15,7 +15,7 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from tgfd_spark.errors import InputError
-from tgfd_spark.rules.instants import parse_timestamp
+from tgfd_spark.rules.instants import MICROS_PER_DAY, parse_timestamp, timestamp_text
 from tgfd_spark.sources.bookkeeping import FROM, LINE, TO
 from tgfd_spark.sources.formats.rows import BadRows, Column, Rows, as_text
 from tgfd_spark.sources.formats.times import Times, spellings_of
@@ -26,11 +26,19 @@ logger = logging.getLogger("tgfd_spark")
 
 ROWS_AT_ONCE = 200_000
 
-_OPEN_END = re.compile(r"\s*(|null|\\N|\+?inf(inity)?|9999[-/.].*|.*[-/. ]9999([ T].*)?|99991231(\.0)?)\s*", re.I)
+# West of Greenwich, the last second of the year 9999 is in the year 10000 in UTC.
+_OPEN_END = re.compile(
+    r"\s*(|null|\\N|\+?inf(inity)?|(9999|\+?10000)[-/.].*|.*[-/. ]9999([ T].*)?|99991231(\.0)?)\s*", re.I
+)
+_OPEN_START = re.compile(r"\s*(-inf(inity)?|0000-.*)\s*", re.I)
+_END_ADVICE = "if such a value marks the current rows, say so with --absent VALUE; skipping them would lose those rows"
 _NO_START = -(1 << 63)
 _NO_END = (1 << 63) - 1
 # Warehouses write "since ever" as 1900-01-01 or earlier.
 _EVER = parse_timestamp("1900-01-02") or 0
+# They write "still so" as the last date of some type or some century: in 2038, 2079, 2099, 2999.
+FAR_FUTURE = parse_timestamp("2038-01-01") or 0
+_TEN_YEARS = 3653 * MICROS_PER_DAY
 _YEARS = range(1000, 3000)
 _OPEN_YEAR = 9999
 _COMPACT_DATES = range(1000_01_01, 3000_01_01)
@@ -38,11 +46,15 @@ _COMPACT_DATES = range(1000_01_01, 3000_01_01)
 _Integers = NDArray[np.int64]
 
 
+def _is_since_ever(text: str | None) -> bool:
+    return text is not None and _OPEN_START.fullmatch(text) is not None
+
+
 def _is_open_start(text: str | None) -> bool:
-    return text is None
+    return text is None or _is_since_ever(text)
 
 
-def _is_open_end(text: str | None) -> bool:
+def is_open_end(text: str | None) -> bool:
     return text is None or _OPEN_END.fullmatch(text) is not None
 
 
@@ -60,6 +72,16 @@ def _without_open_years(ticks: _Integers) -> _Integers:
 
 def _without_since_ever(ticks: _Integers) -> _Integers:
     return np.extract(ticks >= _EVER, ticks)
+
+
+def _last_real_end(last: int, late_ends: set[int]) -> int:
+    """An end in the far future that comes ten years after all else only stands for "still so"."""
+    for end in sorted(late_ends):
+        if end > last + _TEN_YEARS:
+            logger.warning("the end %s counts as open; --until samples further", timestamp_text(end))
+            break
+        last = max(last, end)
+    return last
 
 
 def _expanded(firsts: _Integers, ends: _Integers) -> Iterator[tuple[_Integers, _Integers]]:
@@ -91,8 +113,8 @@ class Periods:
 
     def see(self, rows: Rows, start: str, end: str) -> Rows:
         """Gives the rows whose columns `start` and `end` can be read, with those again as `FROM` and `TO`."""
-        rows = self._times.see_column(rows, start, self._bad)
-        rows = self._times.see_column(rows, end, self._bad, _is_open_end)
+        rows = self._times.see_column(rows, start, self._bad, _is_since_ever)
+        rows = self._times.see_column(rows, end, self._bad, is_open_end, _END_ADVICE)
         starts = as_text(rows.table[start])
         ends = as_text(rows.table[end])
         self._bounds.add(rows.file, pa.table({FROM: starts, TO: ends, LINE: rows.lines}))
@@ -104,7 +126,7 @@ class Periods:
         return np.array(ticks, np.int64)[indexes]
 
     def _starts_and_ends(self, table: pa.Table) -> tuple[_Integers, _Integers]:
-        return self._ticks(table[FROM], _is_open_start, _NO_START), self._ticks(table[TO], _is_open_end, _NO_END)
+        return self._ticks(table[FROM], _is_open_start, _NO_START), self._ticks(table[TO], is_open_end, _NO_END)
 
     def _all_periods(self) -> Iterator[Rows]:
         for file, parts in self._bounds.parts().items():
@@ -115,15 +137,23 @@ class Periods:
         """The first and the last time at which anything changes. Reports the periods that run backwards."""
         is_integer = self._times.kind == "integer"
         extremes = []
+        late_ends: set[int] = set()
         for rows in self._all_periods():
             starts, ends = self._starts_and_ends(rows.table)
             is_backwards = ends < starts
             rows.rejecting(is_backwards, partial(_backwards_cause, rows.table), self._bad)
-            ticks = np.concatenate([starts[~is_backwards], ends[~is_backwards & (ends != _NO_END)]])
+            starts = starts[~is_backwards & (starts != _NO_START)]
+            ends = ends[~is_backwards & (ends != _NO_END)]
+            if not is_integer:
+                late_ends.update(np.unique(ends[ends >= FAR_FUTURE]).tolist())
+                ends = ends[ends < FAR_FUTURE]
+            ticks = np.concatenate([starts, ends])
             ticks = _without_open_years(ticks) if is_integer else _without_since_ever(ticks)
             if len(ticks):
                 extremes += [int(ticks.min()), int(ticks.max())]
-        return (min(extremes), max(extremes)) if extremes else None
+        if not extremes:
+            return None
+        return min(extremes), _last_real_end(max(extremes), late_ends)
 
     def grid(self, dated: list[int], at: int | None, since: int | None, until: int | None) -> list[int]:
         """The times to sample. `dated` are the snapshots that other files make."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 from tgfd_spark.errors import InputError
-from tgfd_spark.rules.instants import MICROS_PER_DAY, months_before
+from tgfd_spark.rules.instants import MICROS_PER_DAY, months_before, tick_text
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS
 from tgfd_spark.rules.window import MONTHS_IN, SECONDS_IN
 
@@ -93,7 +93,8 @@ class Every:
             if until is None and ticks and ticks[-1] >= last:
                 return ticks
             ticks.append(tick)
+        end = tick_text(last if until is None else until, "date" if self.unit else "integer")
         raise InputError(
-            f"the periods would make more than {MAX_SNAPSHOTS:,} snapshots; "
+            f"the periods would make more than {MAX_SNAPSHOTS:,} snapshots, up to {end}; "
             "sample them less often with --every, or over less time with --since and --until"
         )
