@@ -105,6 +105,27 @@ def test_values_of_json_and_excel_become_text_as_typed(tmp_path):
     )
 
 
+@pytest.mark.parametrize("block_bytes", [5, 16, 1 << 20])
+def test_a_json_array_keeps_its_numbers_as_typed(block_bytes, tmp_path, monkeypatch):
+    monkeypatch.setattr(input_files, "BLOCK_BYTES", block_bytes)
+    item = '{"t": 1, "id": "%s", "label": "x", "a": 0.0000001, "b": 1e3, "c": -0, "d": [1.50, true]}'
+    graph = ingested(tmp_path, {"v.json": f"[{item % 'a'},\n {item % 'b'}\n]\n"})
+    cells = 'x,0.0000001,1e3,-0,"[1.50,true]"'
+    assert stored(graph) == rows(f"t,id,label,a,b,c,d\n1,a,{cells}\n1,b,{cells}")
+
+
+def test_excel_cells_that_only_seem_filled_are_named(tmp_path, caplog):
+    book = openpyxl.Workbook()
+    for cells in (["t", "id", "label", "sum", "note"], [1, "a", "x", "=1+1", "a_x000A_b"], [1, "b", "x", 3]):
+        book.active.append(cells)
+    book.active.merge_cells("E2:E3")
+    book.save(tmp_path / "v.xlsx")
+    tgfd.ingest(tmp_path / "v.xlsx", tmp_path / "graph")
+    assert stored(tmp_path / "graph") == rows('t,id,label,sum,note\n1,a,x,,"a\nb"\n1,b,x,3,')
+    assert "the formula in D2 has no stored result" in caplog.text
+    assert "merged cells E2:E3" in caplog.text
+
+
 def test_a_parquet_file_without_rows_may_have_a_list_of_uuids(tmp_path):
     schema = pa.schema({"t": pa.int64(), "id": pa.string(), "label": pa.string(), "keys": pa.list_(pa.uuid())})
     sink = io.BytesIO()

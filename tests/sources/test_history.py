@@ -44,6 +44,17 @@ PERIODS = {
         "2024-01-31a 2024-02-29a 2024-03-31a",
     ),
     "weeks": ("2024-01-03,2024-01-16,a", {"every": "week"}, "2024-01-08a 2024-01-15a"),
+    "a far end": ("2024-01-01,2024-02-01,a\n2024-02-01,2099-12-31,b", {"every": "month"}, "2024-01-01a 2024-02-01b"),
+    "ends of time in UTC": (
+        "2024-01-01,10000-01-01 04:59:59,a\n0000-12-31 23:00:00,9998-12-31 23:00:00,b",
+        {"every": "day"},
+        "2024-01-01a 2024-01-01b",
+    ),
+    "a history in the future": (
+        "2150-01-01,2151-01-01,a\n2150-01-01,,b",
+        {"every": "year"},
+        "2150-01-01a 2150-01-01b 2151-01-01b",
+    ),
     "inclusive": ("1,2,a\n3,3,b", {"inclusive_end": True}, "1a 2a 3b"),
     "one night": ("2024-01-01,2024-01-05,a\n2024-01-05,,b", {"at": "2024-01-05"}, "2024-01-05b"),
 }
@@ -66,7 +77,7 @@ def test_periods_between_samples_are_counted(tmp_path, caplog):
     ("lines", "options", "message"),
     [
         ("1,2,a,x\n5,4,b,x", {}, "v.csv:3: this period ends at 4, before it starts at 5"),
-        ("1,soon,a,x", {}, "v.csv:2: column 'valid_to' holds 'soon'"),
+        ("1,soon,a,x", {}, "v.csv:2: column 'valid_to' holds 'soon'.*\n.*--absent VALUE"),
         ("2024-01-01,,a,x", {}, "say how often to sample them"),
         ("20240101,20240301,a,x", {}, "a date or a number"),
         ("1,2,a,x", {"every": "day"}, "--every needs a plain number"),

@@ -45,6 +45,30 @@ def add_options(command: ArgumentParser) -> None:
     time.add_argument("--until", metavar="T", help="write no snapshot after T")
     time.add_argument("--inclusive-end", action="store_true", help="a period still holds at its valid_to")
 
+    time.add_argument("--time-from-path", metavar="PATTERN", help="where in a path the time is, as in 'gw{t}.csv'")
+
+    history = command.add_argument_group("history")
+    history.add_argument(
+        "--versions", action="store_true", help="a snapshot of each version of a Delta or Iceberg table"
+    )
+    history.add_argument("--change-feed", action="store_true", help="replay a Delta table's change feed")
+    history.add_argument("--git", metavar="REPO", help="a snapshot of each commit of REPO that changes the sources")
+    history.add_argument(
+        "--skip-commit",
+        action="append",
+        default=[],
+        metavar="ID",
+        help="leave out this commit, or with 'broken' all at which a file is broken or missing",
+    )
+    history.add_argument(
+        "--row-key",
+        action="append",
+        default=[],
+        metavar="COLUMN",
+        help="says which row of a plain table a change is to",
+    )
+    history.add_argument("--order-column", metavar="NAME", help="orders a log's changes that have one time")
+
     rdf = command.add_argument_group("RDF and gMark")
     rdf.add_argument("--attributes", metavar="A,B", default="", help="keep only these attributes")
     rdf.add_argument(
@@ -75,6 +99,13 @@ def run(arguments: Namespace) -> Reply:
         bad_rows=arguments.bad_rows,
         absent=arguments.absent,
         decimal_comma=arguments.decimal_comma,
+        time_from_path=arguments.time_from_path,
+        versions=arguments.versions,
+        change_feed=arguments.change_feed,
+        git=arguments.git,
+        skip_commits=arguments.skip_commit,
+        row_key=arguments.row_key,
+        order_column=arguments.order_column,
     )
     return Reply(counts, lambda: _show(counts, arguments))
 

@@ -17,6 +17,9 @@ from tgfd_spark.rules.instants import MICROS_PER_DAY, tick_text
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS, Moment
 from tgfd_spark.sources.collector import Collector
 from tgfd_spark.sources.formats.options import ReadOptions, texts_of
+from tgfd_spark.sources.graph_files.graph_tables import columns_with_roles
+from tgfd_spark.sources.history.guesses import announce
+from tgfd_spark.sources.history.options import HistoryOptions
 from tgfd_spark.sources.history.sampling import Every
 from tgfd_spark.sources.mapping.mapping_file import load_mapping
 from tgfd_spark.sources.mapping.model import GraphMapping
@@ -55,6 +58,13 @@ def ingest(
     bad_rows: str | None = None,
     absent: str | Iterable[str] = (),
     decimal_comma: str | Iterable[str] = (),
+    time_from_path: str | None = None,
+    versions: bool = False,
+    change_feed: bool = False,
+    git: _Path | None = None,
+    skip_commits: str | Iterable[str] = (),
+    row_key: str | Iterable[str] = (),
+    order_column: str | None = None,
 ) -> dict[str, Any]:
     """Writes files and folders of many kinds as a graph in `out`, and returns counts. It needs no session.
 
@@ -83,8 +93,17 @@ def ingest(
         inclusive_end=inclusive_end,
         attributes=texts_of(attributes),
         authors_names=authors_names,
+        history=HistoryOptions(
+            time_from_path=time_from_path,
+            versions=versions,
+            change_feed=change_feed,
+            git=None if git is None else _path(git),
+            skip_commits=texts_of(skip_commits),
+            row_key=texts_of(row_key),
+            order_column=order_column,
+        ),
     )
-    files = find_sources(source_paths, format, out_path)
+    files = find_sources(source_paths, format, out_path, settings)
     with GraphFolder.open(out_path, append=append, replace=replace) as folder:
         return _ingest_files(files, graph_mapping, settings, folder)
 
@@ -96,6 +115,8 @@ def _ingest_files(
     stored = folder.stored_snapshots(collector.times, collector.types)
     reader = SnapshotReader(collector, mapping, stored)
     files = reader.worth_reading(files)
+    if mapping is None:
+        files = announce(files, settings, columns_with_roles(settings))
     graph = reader.read(files, needs_times=folder.is_appended_to)
     kind = _kind_of_time(graph, collector)
     if not graph[VERTICES]:

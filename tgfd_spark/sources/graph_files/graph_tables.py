@@ -70,7 +70,10 @@ class _GraphTable:
         _side_of(source, present, self._settings)  # a table without ids hears of that, and not of its times
         self._log = ChangeLog.of(first, self._settings)
         self._when = collector.row_times.of_table(
-            source, present, is_change_log=self._log is not None, usual_column=self._log and self._log.time_column
+            source,
+            present,
+            is_change_log=self._log is not None,
+            usual_column=self._log.time_column if self._log else None,
         )
         if self._log and self._when.period:
             raise InputError(f"{source.file.shown}: a change log needs a time for each change, not a period")

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from tgfd_spark.sources.bookkeeping import CLEARED, IS_LATE, OPERATION, ORDER, SEQUENCE, TIME
-from tgfd_spark.sources.formats.rows import flags, is_null
+from tgfd_spark.sources.formats.rows import Column, flags, is_null
 from tgfd_spark.sources.formats.times import Times, spellings_of
 
 _Row = dict[str, int]
@@ -26,7 +26,7 @@ def ticks_of(changes: pa.Table, times: Times) -> NDArray[np.int64]:
 
 def in_order(changes: pa.Table, times: Times) -> pa.Table:
     """By time, then by the log's own sequence, and then as they were read."""
-    keys = {TIME: ticks_of(changes, times)}
+    keys: dict[str, Column] = {TIME: ticks_of(changes, times)}
     if SEQUENCE in changes.column_names:
         keys[SEQUENCE] = changes[SEQUENCE].cast(pa.string()).fill_null("")
     if IS_LATE in changes.column_names:

@@ -62,7 +62,7 @@ def as_timestamps(milliseconds: Column) -> Column:
 
 def _dotted(columns: Iterable[tuple[str, Column]]) -> dict[str, Column]:
     """Parquet holds the envelope in structs. This names their fields as JSON's are named, without `payload.`."""
-    found = {}
+    found: dict[str, Column] = {}
     for full_name, column in columns:
         name = full_name.removeprefix("payload.")
         if name in _NESTED and pa.types.is_struct(column.type):

@@ -50,7 +50,6 @@ class GitSources:
         self._wanted = wanted
         self._find = find
         self._problems: list[str] = []
-        self._seen_paths: set[str] = set()
 
     def _sources_at(self, commit: Version) -> list[SourceFile]:
         """Raises if a file is missing or broken."""
@@ -76,9 +75,7 @@ class GitSources:
                 columns.update(rows.table.column_names)
             bad.finish()
         # A failed download, such as a page of HTML, is a good CSV file of one column.
-        if find_column(self._wanted, columns):
-            self._seen_paths.add(source.file.shown)
-        elif source.file.shown in self._seen_paths:
+        if len(columns) < 2 and not find_column(self._wanted, columns):
             raise InputError(f"{source.file.shown} has lost its columns")
 
     def _last_good(self, commits: Sequence[Version], time: str) -> list[SourceFile]:

@@ -11,6 +11,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from tgfd_spark.errors import InputError
+from tgfd_spark.sources.columns.conversions import with_ordinary_layouts
 from tgfd_spark.sources.formats.options import ReadOptions
 from tgfd_spark.sources.formats.rows import BadRows, Rows
 from tgfd_spark.sources.formats.tabular import read_table
@@ -63,5 +64,5 @@ def samples_of(sources: Sequence[SourceFile], wanted: Collection[str], options: 
             rows = _first_rows(source, wanted, options)
             if rows is not None:
                 kept = np.arange(min(len(rows), _SAMPLE_ROWS))
-                samples[series] = Rows(rows.table.take(kept), rows.file, rows.lines[kept])
+                samples[series] = Rows(with_ordinary_layouts(rows.table).take(kept), rows.file, rows.lines[kept])
     return samples

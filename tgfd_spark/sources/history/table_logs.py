@@ -22,6 +22,7 @@ from tgfd_spark.rules.instants import tick_text
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS
 from tgfd_spark.sources.bookkeeping import CHANGE_COLUMNS, LINE, OPERATION, ORDER, SOURCE, TIME
 from tgfd_spark.sources.columns.cell_text import canonical_text
+from tgfd_spark.sources.columns.conversions import with_ordinary_layouts
 from tgfd_spark.sources.columns.mixed_columns import is_mixed, stacked, typed
 from tgfd_spark.sources.formats.files import InputFile
 from tgfd_spark.sources.formats.headers import find_column
@@ -61,7 +62,8 @@ class _LogReader:
     def changes_of(self, source: SourceFile) -> Iterator[pa.Table]:
         log = None
         batches = read_table(source.file, source.format, self._request.wanted, self._settings.reading, self._bad)
-        for number, rows in enumerate(map(debezium.unwrapped, batches)):
+        for number, batch in enumerate(batches):
+            rows = debezium.unwrapped(batch.having(with_ordinary_layouts(batch.table)))
             if number == 0:
                 log = ChangeLog.of(rows, self._settings)
             rows = self._timed(self._keyed(rows), source, log)
