@@ -20,10 +20,10 @@ AFTER_DELETION = {"night": 6, "nights": 1, "again": 1, "rewrite last": 1, "renam
 class History:
     """`case` is the whole truth at each moment; the folder may lack its oldest snapshots."""
 
-    def __init__(self, seed, folder, rule_count=3):
+    def __init__(self, seed, folder, rule_count=3, draw_case=random_case):
         self.rng = random.Random(seed)
         self.folder = folder
-        self.full = random_case(seed, rule_count + 2)
+        self.full = draw_case(seed, rule_count=rule_count + 2)
         self.form = "layout" if seed % 2 else self.full.form
         self.events = AFTER_DELETION if seed % 3 == 2 else EVENTS
         times = sorted({row["t"] for row in self.full.vertices})

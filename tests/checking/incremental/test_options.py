@@ -4,7 +4,7 @@ import pytest
 
 import tgfd_spark as tgfd
 from tests.checking.incremental.nightly import Nightly, vertex, work
-from tgfd_spark.checking.incremental import difference, lmatch
+from tgfd_spark.checking.incremental import difference, inc_ted, lmatch
 
 pytestmark = pytest.mark.slow
 
@@ -32,6 +32,7 @@ def test_a_night_with_partitions_is_balanced(embedded, tmp_path):
 
 def test_a_large_change_is_matched_afresh_and_folded_into_the_state(embedded, tmp_path, monkeypatch):
     monkeypatch.setattr(difference, "FEWEST_CHANGES_TO_REMATCH", 5)
+    monkeypatch.setattr(inc_ted, "FEWEST_ROWS_LEFT_IN_PLACE", 5)
     nightly = Nightly(embedded, tmp_path)
     add_town(nightly, 1, 10).run(ZONES)
     assert work(add_town(nightly, 2, 20).run(ZONES)) == {"matched": 20}

@@ -103,11 +103,12 @@ class Assembly:
     def _by_position(self, state: RuleState) -> dict[int, Night]:
         return {self._timeline.first_from(int(tick)): night for tick, night in state["nights"].items()}
 
-    def _why_vacuous(self, rule: Rule, judged: list[Night]) -> str | None:
+    def _why_vacuous(self, outcome: Outcome, judged: list[Night]) -> str | None:
+        rule = outcome.rule
         if any(night["is_tested"] for night in judged):
             return None
-        if any(night["matches"] for night in judged):
-            return why_no_pair(rule, self._job.clock)
+        if outcome.may_have_tested:
+            return self._job.why_nothing_is_judged or why_no_pair(rule, self._job.clock)
         parts = telling_parts(rule)
         occurring = []
         for night in judged:
@@ -120,15 +121,15 @@ class Assembly:
         state = self._state["rules"][rule.name]
         nights = self._by_position(state)
         judged = [night for position, night in nights.items() if position >= self._job.clock.first_judged]
-        return Outcome(
+        outcome = Outcome(
             rule,
             matches=sum(night["matches"] for night in nights.values()),
             judged_matches=sum(night["matches"] for night in judged),
             tallies=tallies_of(nights),
-            why_vacuous=self._why_vacuous(rule, judged),
             balance=progress.work.balance if progress else (),
             caveat=caveat_of(rule, state, self._job.clock),
         )
+        return replace(outcome, why_vacuous=self._why_vacuous(outcome, judged))
 
     def _failures(self) -> dict[str, list[str]]:
         """For each snapshot that has any, the rules that fail if it is judged alone."""

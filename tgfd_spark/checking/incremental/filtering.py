@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from enum import IntEnum
 
 from tgfd_spark.checking.planning.plan import MatchPlan, plan_match
@@ -10,7 +9,6 @@ from tgfd_spark.checking.planning.size_bounds import may_explode
 from tgfd_spark.graph.catalog import Catalog
 from tgfd_spark.graph.views import variables_of
 from tgfd_spark.rules.dependency import Dependency
-from tgfd_spark.rules.expressions import SnapshotTime
 
 # A pattern with this many times more occurrences than the graph has rows is kept only where its literals hold.
 _TOO_MANY = 4
@@ -32,20 +30,15 @@ def live_plan(rule: Dependency, filtering: Filtering, catalog: Catalog) -> Match
         conditions = []
     elif filtering is Filtering.ON_ONE_VARIABLE:
         conditions = [condition for condition in conditions if len(variables_of(condition)) == 1]
-    return plan_match(rule.match, rule.terms, conditions, catalog)
-
-
-def _reads_beyond_its_match(rule: Dependency) -> bool:
-    """A path's value, or `t`, can change while all of a match's own vertices and edges stay as they are."""
-    parts = itertools.chain.from_iterable(literal.walk() for literal in rule.literals)
-    return bool(rule.path_uses) or any(isinstance(part, SnapshotTime) for part in parts)
+    return plan_match(rule.match, rule.terms, conditions, catalog, rule.literals)
 
 
 def filtering_for(rule: Dependency, catalog: Catalog, snapshots: int) -> Filtering:
     """The least that keeps the live matches few. A pattern may explode at a hub where the rule itself does not."""
-    if _reads_beyond_its_match(rule):
-        return Filtering.ALL
     unfiltered = live_plan(rule, Filtering.NONE, catalog)
+    if unfiltered.derived:
+        # A path's value, or `t`, can change while all of a match's own vertices and edges stay as they are.
+        return Filtering.ALL
     if may_explode(unfiltered, catalog, snapshots):
         relates_variables = any(len(variables_of(condition)) > 1 for condition in rule.admission)
         return Filtering.ALL if relates_variables else Filtering.ON_ONE_VARIABLE

@@ -22,7 +22,7 @@ from tgfd_spark.checking.detection.violations import RuleViolations, Tally
 from tgfd_spark.checking.incremental.local_vio import RuleMatches
 from tgfd_spark.checking.incremental.masks import count_by_rule_and_position, only_within, positions_with_a_row
 from tgfd_spark.checking.incremental.matching_work import MatchingWork, work_of
-from tgfd_spark.checking.incremental.running_counts import running_counts, with_unit_weights
+from tgfd_spark.checking.incremental.running_counts import has_computed_values, running_counts, with_unit_weights
 from tgfd_spark.checking.incremental.schedule import Task, has_running_counts
 from tgfd_spark.checking.incremental.state import Night, StoredTable
 from tgfd_spark.checking.incremental.store import Store
@@ -30,6 +30,10 @@ from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import plan_part
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
+
+FEWEST_ROWS_LEFT_IN_PLACE = 50_000
+# A larger query takes longer to plan than two would take to run.
+_RULES_PER_WRITE = 12
 
 
 @dataclass(frozen=True)
@@ -49,6 +53,15 @@ def _weighted(found: RuleMatches) -> DataFrame:
     """The layout's columns, `step`, `mask`, `weight` and `only_side`: the matches and the running counts."""
     matches = with_unit_weights(found.rows)
     return matches if found.earlier_counts is None else union_all([matches, found.earlier_counts])
+
+
+def _to_detect(found: RuleMatches) -> DataFrame:
+    """What `_weighted` gives, and `part`."""
+    rows = _weighted(found).selectExpr("*", "0 AS part")
+    needs_no_partner = found.task.rule.within is None and not found.task.rule.is_stays
+    if needs_no_partner:
+        return rows.withColumn("mask", F.expr(mask_from(found.task.first_detected)))
+    return rows
 
 
 def _at_stake(task: Task, counts: Mapping[int, int]) -> set[int]:
@@ -84,7 +97,7 @@ class IncTED:
         matching_work = work_of(self._matches)
         counts = count_by_rule_and_position(self._checked_matches(), self._job.clock)
         at_stake = {number: _at_stake(found.task, counts[number]) for number, found in enumerate(self._matches)}
-        detection = self._detection([number for number, positions in at_stake.items() if positions])
+        detection = self._detection([number for number, positions in at_stake.items() if positions], matching_work)
         violations = detection.violations(self._work)
         tested = _tested(detection, at_stake, violations)
 
@@ -108,18 +121,20 @@ class IncTED:
             for number, found in enumerate(self._matches)
         }
 
-    def _detection(self, numbers: Collection[int]) -> Detection:
-        """With the matches of some rules."""
+    def _detection(self, numbers: Collection[int], work: Sequence[MatchingWork]) -> Detection:
+        """With the matches of some rules. Nearly all are unchanged, so they are not written again if they are many."""
         members = [Member(found.task.rule, found.task.layout, found.task.first_detected) for found in self._matches]
         detection = Detection(members, self._job.clock, self._job.detector, self._work)
-        matches = {}
+        to_write = []
         for number in numbers:
             found = self._matches[number]
-            rows = _weighted(found).selectExpr("*", "0 AS part")
-            if found.task.rule.within is None and not found.task.rule.is_stays:
-                rows = rows.withColumn("mask", F.expr(mask_from(found.task.first_detected)))
-            matches[number] = rows
-        detection.add(matches, is_weighted=True)
+            if work[number].rows < FEWEST_ROWS_LEFT_IN_PLACE or has_computed_values(found.task.rule):
+                to_write.append(number)
+            else:
+                detection.add({number: _to_detect(found)}, is_weighted=True, are_stored=True)
+        for start in range(0, len(to_write), _RULES_PER_WRITE):
+            together = to_write[start : start + _RULES_PER_WRITE]
+            detection.add({number: _to_detect(self._matches[number]) for number in together}, is_weighted=True)
         return detection
 
     def _next_counts(self, found: RuleMatches, rows: int) -> StoredTable | None:

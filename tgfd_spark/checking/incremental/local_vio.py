@@ -16,12 +16,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import mask_from
 from tgfd_spark.checking.incremental.deleted_partners import DeletedPartners
 from tgfd_spark.checking.incremental.difference import Difference
+from tgfd_spark.checking.incremental.filtering import Filtering
 from tgfd_spark.checking.incremental.lmatch import Fate, LMatch
 from tgfd_spark.checking.incremental.masks import mask_within
 from tgfd_spark.checking.incremental.recasting import recast_matches
@@ -29,7 +30,8 @@ from tgfd_spark.checking.incremental.schedule import Task
 from tgfd_spark.checking.incremental.state import StoredTable, type_of
 from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.matching.all_supersteps import Matches, Matching
-from tgfd_spark.checking.matching.conditions import all_of, condition_column
+from tgfd_spark.checking.matching.conditions import all_of
+from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.checking.planning.plan import MatchPlan
 from tgfd_spark.engine.small_tables import with_known_size
@@ -96,7 +98,8 @@ class LocalVio:
         after_stored = mask_from(task.stored.stop)
         is_live = F.expr(f"step = {self._newest_step} AND (mask & {self._newest_bit}) != 0")
         matches = (
-            found.rows.withColumns({"admitted": self._is_admitted, "live": is_live})
+            self._with_admitted(found.rows)
+            .withColumn("live", is_live)
             .withColumn("mask", F.expr(f"IF(admitted, {before_stored} | {after_stored}, 0L)"))
             .select(*self._columns)
         )
@@ -122,11 +125,16 @@ class LocalVio:
             has_deleted_partners=partners is not None,
         )
 
-    @property
-    def _is_admitted(self) -> Column:
-        operands = self._task.layout.operands
-        conditions = [condition_column(condition, operands) for condition in self._task.rule.admission]
-        return all_of(conditions).eqNullSafe(True)
+    def _with_admitted(self, matches: DataFrame) -> DataFrame:
+        if self._task.filtering is Filtering.ALL:
+            return matches.withColumn("admitted", F.lit(True))
+        compiler = Compiler(self._task.layout.inputs)
+        holds = all_of([compiler.condition(condition) for condition in self._task.rule.admission]).eqNullSafe(True)
+        if not compiler.steps.names:
+            return matches.withColumn("admitted", holds)
+        # As in `Compiler.where`, the explode keeps later filters from writing out every working column.
+        judged = compiler.bind(matches).select("*", F.explode(F.array(holds)).alias("admitted"))
+        return judged.drop(*compiler.steps.names)
 
     def _recast(self, table: StoredTable) -> DataFrame:
         """A table of the last run's, in the types that the columns have now."""
@@ -169,7 +177,7 @@ class LocalVio:
 
     def _as_live(self, matches: DataFrame) -> DataFrame:
         """Adds `admitted`, `step`, `mask` and `live` to matches of the newest snapshot."""
-        return matches.withColumn("admitted", self._is_admitted).selectExpr(
+        return self._with_admitted(matches).selectExpr(
             "*", f"{self._newest_step}L AS step", f"IF(admitted, {self._newest_bit}, 0L) AS mask", "true AS live"
         )
 

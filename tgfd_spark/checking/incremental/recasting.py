@@ -16,7 +16,7 @@ from tgfd_spark.rules.value_types import NUMERIC, Kind, ValueType
 
 def types_of(layout: Layout) -> dict[str, ValueType]:
     """By column."""
-    return {operand.name: operand.type for operand in (*layout.ids.values(), *layout.operands.values())}
+    return {operand.name: operand.type for operand in layout.columns}
 
 
 def is_carried_alike(first: ValueType, second: ValueType) -> bool:

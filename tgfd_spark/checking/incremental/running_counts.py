@@ -16,7 +16,13 @@ from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.rules.dependency import Dependency
+from tgfd_spark.rules.literals import Compare, Has, OneOf, Other, Same
 from tgfd_spark.rules.timeline import STEP
+
+
+def has_computed_values(rule: Dependency) -> bool:
+    """Such a rule's entries are stored before they are filtered, or the filter would write out every expression."""
+    return not all(isinstance(literal, Same | Other | Compare | OneOf | Has) for literal in rule.literals)
 
 
 def with_unit_weights(matches: DataFrame) -> DataFrame:
@@ -27,8 +33,10 @@ def with_unit_weights(matches: DataFrame) -> DataFrame:
 def numbered_matches(matches: DataFrame, size: int, rule: Dependency, layout: Layout, work: Workspace) -> DataFrame:
     """In: at most `size` weighted matches of one rule. Out: all their entries, as `numbered` gives them."""
     shape = EntryShape(Batch({0: Member(rule, layout)}))
-    entries = shape.entries(0, matches.selectExpr("*", "0 AS part"), is_weighted=True).where("x_hash IS NOT NULL")
-    return work.materialise(numbered(entries, size, shape, work))
+    entries = shape.entries(0, matches.selectExpr("*", "0 AS part"), is_weighted=True)
+    if has_computed_values(rule):
+        entries = work.materialise(entries)
+    return work.materialise(numbered(entries.where("x_hash IS NOT NULL"), size, shape, work))
 
 
 def running_counts(matches: DataFrame, size: int, rule: Dependency, layout: Layout, work: Workspace) -> DataFrame:
