@@ -139,7 +139,7 @@ def test_csv_agrees_with_the_standard_reader_wherever_blocks_end(seed, tmp_path,
     monkeypatch.setattr(input_files, "BLOCK_BYTES", rng.choice([16, 64, 256]))
     monkeypatch.setattr(shelf, "BUFFER_BYTES", 1000)
     monkeypatch.setattr(shelf, "OPEN_FILES", 2)
-    pieces = ["a", "é", "NA", "007", " ", "\x0c", *rng.sample(['"', ",", ";", "\n", "\t"], 3)]
+    pieces = ["a", "é", "NA", "007", " ", "\x0c", *rng.sample(['"', ",", ";", "\n", "\r\n", "\t"], 3)]
     cells = []
     for number in range(60):
         t = str(rng.randrange(4))
@@ -156,6 +156,14 @@ def test_csv_agrees_with_the_standard_reader_wherever_blocks_end(seed, tmp_path,
     writer.writerow(["1", "", "x", ""])
     with pytest.raises(tgfd.InputError, match=f"v.csv:{line}: this row has no 'id'"):
         ingested(tmp_path, {"v.csv": text.getvalue().encode(encoding)}, replace=True)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r\r\n"])
+@pytest.mark.parametrize("inside", ["\n", "\r\n", "\r"])
+def test_a_line_break_in_a_cell_stays_as_it_was_written(end, inside, tmp_path):
+    text = end.join(["t,id,label,note", f'1,a,x,"one{inside}two"', "1,b,x,three\r1,c,x,four", ""])
+    notes = [dict(row)["note"] for row in stored(ingested(tmp_path, {"v.csv": text.encode()}))]
+    assert notes == [f"one{inside}two", "three", "four"]
 
 
 def test_quotes_and_a_code_page_that_first_appear_late(tmp_path, caplog):

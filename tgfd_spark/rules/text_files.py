@@ -90,7 +90,7 @@ def _readings(word: bytes) -> str:
 class _Decoder:
     """Text is UTF-8 until its first bytes outside ASCII show that it is not."""
 
-    def __init__(self, head: bytes, file: str, code_page: str | None, advice: str) -> None:
+    def __init__(self, head: bytes, file: str, code_page: str | None, advice: str, *, keep_line_ends: bool) -> None:
         self._file = file
         self._code_page = code_page
         self._advice = advice
@@ -100,7 +100,7 @@ class _Decoder:
         self._use(certain or "utf-8")
         self._is_settled = certain is not None
         self._is_guessed = False
-        self._line_ends = io.IncrementalNewlineDecoder(None, translate=True)
+        self._line_ends = io.IncrementalNewlineDecoder(None, translate=not keep_line_ends)
         self._line = 1
 
     def _use(self, encoding: str) -> None:
@@ -153,20 +153,25 @@ class _Decoder:
         if not text.isascii():
             self._is_settled = True
         text = self._line_ends.decode(text, is_last)
-        self._line += text.count("\n")
+        self._line += text.count("\n") or text.count("\r")
         return text
 
 
 def decoded(
-    blocks: Iterable[bytes], file: str, code_page: str | None = None, advice: str = "save the file as UTF-8"
+    blocks: Iterable[bytes],
+    file: str,
+    code_page: str | None = None,
+    advice: str = "save the file as UTF-8",
+    *,
+    keep_line_ends: bool = False,
 ) -> Iterator[str]:
-    """The text of each block, with no byte-order mark and with '\\n' for every line end.
+    """The text of each block, with no byte-order mark and with '\\n' for every line end unless they are kept.
 
     `code_page` is for a file that is not Unicode. Without it, one that looks Western European is read with a warning.
     """
     blocks = iter(blocks)
     head = next(blocks, b"")
-    decoder = _Decoder(head, file, code_page, advice)
+    decoder = _Decoder(head, file, code_page, advice, keep_line_ends=keep_line_ends)
     if text := decoder.decode(head).lstrip("\ufeff"):
         yield text
     for block in blocks:

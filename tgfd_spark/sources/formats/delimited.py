@@ -32,8 +32,8 @@ def _well_quoted_pattern(delimiter: str) -> str:
     if delimiter != "\t":
         delimiter = re.escape(delimiter)
     quoted = '"(?:[^"]|"")*"'
-    bare = rf'[^"\n{delimiter}][^\n{delimiter}]*'
-    return rf"\A(?:(?:{quoted}|{bare}|)[\n{delimiter}])*\z"
+    bare = rf'[^"\r\n{delimiter}][^\r\n{delimiter}]*'
+    return rf"\A(?:(?:{quoted}|{bare}|)(?:\r?\n|{delimiter}))*\z"
 
 
 def _blank_rows(table: pa.Table) -> NDArray[np.bool_]:
@@ -64,7 +64,7 @@ def _end_of_last_row(text: str) -> int:
 def _cells_with_literal_quotes(line: str, delimiter: str) -> list[str] | None:
     """Programs that never quote write cells such as: "Weird Al" Yankovic. None if a cell has an unpaired quote."""
     cells = []
-    for cell in line.removesuffix("\n").split(delimiter):
+    for cell in line.rstrip("\r\n").split(delimiter):
         if cell.count('"') % 2:
             return None
         quoted = _QUOTED_CELL.fullmatch(cell)
@@ -109,6 +109,9 @@ class _Parser:
         """None if the text is irregular in any way."""
         data = text.encode()
         has_quotes = b'"' in data
+        # Arrow would end a row at a lone carriage return, and so miscount the lines.
+        if b"\r" in data and data.count(b"\r") != data.count(b"\r\n"):
+            return None
         # Arrow lets a stray quote swallow the lines that follow it.
         if has_quotes and not pc.match_substring_regex(pa.scalar(data), self._well_quoted).as_py():
             return None
@@ -164,6 +167,9 @@ class _Parser:
                     is_unfinished = not is_last and "end of data" in str(error)
                     if is_unfinished and sum(map(len, lines[done:])) <= MAX_ROW_BYTES:
                         break
+                    if "new-line character" in str(error) and "\r" in lines[done].rstrip("\r\n"):
+                        lines[done : done + 1] = lines_of(lines[done].replace("\r", "\n"))
+                        continue
                     if literal_cells := _cells_with_literal_quotes(lines[done], self._header.delimiter):
                         add(literal_cells)
                     else:
@@ -187,9 +193,9 @@ class _Parser:
 
 def read_delimited(file: InputFile, wanted: Collection[str], options: ReadOptions, bad: BadRows) -> Iterator[Rows]:
     """`wanted` names the columns by which the header is known."""
-    chunks = file.passages(options)
+    chunks = file.passages(options, keep_line_ends=True)
     top = "".join(text for _, text in itertools.islice(chunks, 2))
-    header = find_header(top, wanted, file.shown)
+    header = find_header(top.replace("\r", ""), wanted, file.shown)
     below_header = (header.end + 1, top.split("\n", header.end)[-1])
     batches = _Parser(header, file.shown, bad).rows(itertools.chain([below_header], chunks))
     return named(batches, header.names, file.shown)

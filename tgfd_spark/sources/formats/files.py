@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import gzip
 import lzma
+import re
 import tempfile
 import zipfile
 import zlib
@@ -34,6 +35,15 @@ _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[Any], Any]] = {
     (b"\x04\x22\x4d\x18",): lambda raw: pa.CompressedInputStream(raw, "lz4"),
 }
 _DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def _with_line_feeds(texts: Iterator[str]) -> Iterator[str]:
+    """Leaves line ends as they are, unless the first is a lone carriage return, as on old Macs."""
+    first_line_end = None
+    for text in texts:
+        first_line_end = first_line_end or re.search(r"\r*\n|\r", text)
+        is_from_old_mac = first_line_end is not None and first_line_end[0] == "\r"
+        yield re.sub(r"\r\n?", "\n", text) if is_from_old_mac else text
 
 
 @dataclass(frozen=True)
@@ -106,16 +116,17 @@ class InputFile:
             copy.seek(0)
             yield copy
 
-    def texts(self, options: ReadOptions) -> Iterator[str]:
+    def texts(self, options: ReadOptions, *, keep_line_ends: bool = False) -> Iterator[str]:
         """The decoded text, in pieces that may end anywhere."""
         advice = "name its code page with --encoding, or save the file as UTF-8"
-        return decoded(self.blocks(), self.shown, options.encoding, advice)
+        texts = decoded(self.blocks(), self.shown, options.encoding, advice, keep_line_ends=keep_line_ends)
+        return _with_line_feeds(texts) if keep_line_ends else texts
 
-    def passages(self, options: ReadOptions) -> Iterator[tuple[int, str]]:
+    def passages(self, options: ReadOptions, *, keep_line_ends: bool = False) -> Iterator[tuple[int, str]]:
         """The text in large chunks of whole lines, each with the number of its first line."""
         line = 1
         unfinished = ""
-        for text in self.texts(options):
+        for text in self.texts(options, keep_line_ends=keep_line_ends):
             first_line_length = text.find("\n") if "\n" in text else len(text)
             if len(unfinished) + first_line_length > MAX_ROW_BYTES:
                 raise InputError(f"{self.shown}:{line}: a row may be {MAX_ROW_BYTES >> 20} MiB at most")
