@@ -1,6 +1,6 @@
 """Seeded random graphs and rules about change, arithmetic and existence.
 
-expression_case(7)                                   # the whole language
+expression_case(7)                                   # the common forms; or features=EVERYTHING
 expression_case(7, features={"paths", "logic"})      # each rule uses one of these, and no other new form
 """
 
@@ -29,8 +29,12 @@ WORDS_OF = {
     "logic": set(CONNECTIVES),
     "change": {"earlier", "later"},
     "stays": {"stays"},
+    "computed other": {"computed other"},
+    "computed aggregates": {"computed aggregates"},
 }
-FEATURES = frozenset(WORDS_OF)
+EVERYTHING = frozenset(WORDS_OF)
+# `x.a + 1 = other(y.b)` and `sum(PATH, y.a * 2)` can only be drawn together with "arithmetic" and "paths".
+FEATURES = EVERYTHING - {"computed other", "computed aggregates"}
 OF_ONE_MATCH = FEATURES - {"change", "stays"}
 
 _VALUES = {
@@ -62,6 +66,10 @@ def words_of(spec):
     for literal in spec.if_ + spec.then:
         words |= {test[0] for test in tests_in(literal)}
         words |= {part.name for part in expressions_in(literal) if isinstance(part, Call | Aggregate)}
+        if literal[0] == "other" and not isinstance(literal[1], tuple):
+            words.add("computed other")
+        if any(isinstance(part, Aggregate) and isinstance(part.value, Call) for part in expressions_in(literal)):
+            words.add("computed aggregates")
     return words
 
 

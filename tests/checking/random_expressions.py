@@ -68,6 +68,8 @@ class ExpressionRuleMaker(RuleMaker):
         name = self.rng.choice(["count", "sum", "sum", "min", "max"])
         if name == "count" or not terms:
             return Aggregate("count", path)
+        if "computed aggregates" in self.features and self.rng.random() < 0.5:
+            return Aggregate(name, path, self._arithmetic(lambda: self.rng.choice(terms)))
         return Aggregate(name, path, self.rng.choice(terms))
 
     def _arithmetic(self, operand):
@@ -207,6 +209,8 @@ class ExpressionRuleMaker(RuleMaker):
     def _literals_of_a_pair(self):
         rng = self.rng
         other = ("other", self._term("n", "f"), self._term("n", "s"))
+        if "computed other" in self.features:
+            other = ("other", self._value(), self._term("n", "s"))
         if_ = rng.choice([[self._agreement()], [self._agreement(), self._condition()], [other], []])
         return if_, [rng.choice([("same", self._value()), ("same", self._value()), self._condition(), other])]
 
@@ -226,7 +230,7 @@ class ExpressionRuleMaker(RuleMaker):
         elif feature == "change":
             within = self._window_past_zero()
             if_, then = self._literals_about_change()
-        elif rng.random() < 0.6:
+        elif feature != "computed other" and rng.random() < 0.6:
             within = None
             if_ = rng.choice([[], [], [self._condition()]])
             then = [self._condition() for _ in range(rng.choice([1, 1, 2]))]

@@ -48,8 +48,8 @@ def _expression_text(expression):
     if isinstance(expression, Call):
         return _call_text(expression)
     if isinstance(expression, Aggregate):
-        term = f", {_expression_text(expression.term)}" if expression.term else ""
-        return f"{expression.name}({_path_text(expression.path)}{term})"
+        value = f", {_expression_text(expression.value)}" if expression.value else ""
+        return f"{expression.name}({_path_text(expression.path)}{value})"
     if isinstance(expression, tuple):
         variable, attribute = expression
         return f"{variable}.{_name_text(attribute)}"

@@ -31,11 +31,11 @@ class Call:
 
 @dataclass(frozen=True)
 class Aggregate:
-    """`name` is "count", which has no term, "sum", "min" or "max"."""
+    """`name` is "count", which has no `value`, "sum", "min" or "max"."""
 
     name: str
     path: Path
-    term: tuple | None = None
+    value: object = None
 
 
 def call(name, *arguments):
@@ -62,10 +62,11 @@ class Match(dict):
 
 
 def _aggregated(aggregate, match):
-    found = ways(aggregate.path, match, aggregate.term)
+    terms = [part for part in parts_of(aggregate.value) if isinstance(part, tuple)]
+    found = ways(aggregate.path, match, terms)
     if aggregate.name == "count":
         return Decimal(len(found))
-    numbers = [as_number(value) for _, value in found]
+    numbers = [as_number(value_of(aggregate.value, dict(zip(terms, stored, strict=True)))) for _, stored in found]
     numbers = [number for number in numbers if number is not None]
     if any(map(is_nan, numbers)):
         raise Unspecified("whether NaN is a number to a sum, a minimum or a maximum")

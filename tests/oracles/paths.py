@@ -39,8 +39,8 @@ def embeddings(candidates, pattern_edges, edges):
             yield vertex_at, dict(zip(edge_names, used, strict=True))
 
 
-def ways(path, match, term=None):
-    """The different (ids of the path's vertices, stored value of `term`), with the rule's vertices held in place."""
+def ways(path, match, terms):
+    """The different (ids of its vertices, stored values of `terms`), with the rule's vertices held in place."""
     candidates = {}
     for variable, label in path.vertices:
         if variable in match.vertex_at:
@@ -50,9 +50,6 @@ def ways(path, match, term=None):
     found = set()
     for vertex_at, edge_at in embeddings(candidates, path.edges, match.snapshot.edges):
         ids = tuple(vertex["id"] for vertex in vertex_at.values())
-        value = None
-        if term:
-            variable, attribute = term
-            value = (vertex_at | edge_at)[variable].get(attribute)
-        found.add((ids, value))
+        row_at = vertex_at | edge_at
+        found.add((ids, tuple(row_at[variable].get(attribute) for variable, attribute in terms)))
     return found
