@@ -10,9 +10,10 @@ from typing import Any
 from pyspark.sql import DataFrame, Row
 from pyspark.sql import types as T
 
-from tgfd_spark.checking.detection.batches import by_rule, is_rule
+from tgfd_spark.checking.detection.batches import is_rule
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.detection.violations import Violations
+from tgfd_spark.checking.examples import Examples
 from tgfd_spark.checking.outcome import Outcome, by_batch, summarise
 from tgfd_spark.checking.violation_rows import VIOLATION_COLUMNS, no_rows, presented
 from tgfd_spark.checking.worst_groups import worst_groups
@@ -24,6 +25,7 @@ from tgfd_spark.results.report.details import Details
 from tgfd_spark.results.report.pages import report_html
 from tgfd_spark.results.result import ResultSource
 from tgfd_spark.results.violation_text import describe
+from tgfd_spark.rules.display.values_shown import has_plain_violations
 
 VIOLATIONS = "violations"
 _ROWS_WORTH_MANY_FILES = 20_000
@@ -58,29 +60,26 @@ class Checked(ResultSource):
 
     def examples(self, outcome: Outcome) -> list[tuple[str, str]]:
         """In words, a violation from the first and from the last judged snapshot that has one."""
-        return [describe(outcome.rule, row) for row in self._example_rows if row.rule == outcome.rule.name]
+        if has_plain_violations(outcome.rule):
+            rows = [row for row in self._plain_examples if row.rule == outcome.rule.name]
+        else:
+            rows = self._examples.at_the_ends([outcome])
+        return [describe(outcome.rule, row) for row in rows]
 
     @cached_property
-    def _example_rows(self) -> list[Row]:
-        tables = []
-        judged = [outcome for outcome in self.outcomes if outcome.violating_from(self.clock.first_judged)]
-        for found, outcomes in by_batch(judged).items():
-            at_the_ends = {}
-            for number, outcome in outcomes.items():
-                positions = outcome.violating_from(self.clock.first_judged)
-                at_the_ends[number] = f"pos IN ({min(positions)}, {max(positions)})"
-            # A match that fails on its own makes the plainest example.
-            order = ", ".join(["broken IS NULL", *(f"{name} NULLS FIRST" for name in found.batch.names)])
-            rows = found.rows.where(f"{is_rule(outcomes)} AND {by_rule(at_the_ends)}")
-            rows = rows.selectExpr("*", f"row_number() OVER (PARTITION BY rule, pos ORDER BY {order}) AS place")
-            tables.append(self._presented(rows.where("place = 1"), found, outcomes).drop("t", "other_t"))
-        return sorted(union_all(tables).collect(), key=lambda row: row.pos) if tables else []
+    def _examples(self) -> Examples:
+        return Examples(self.clock, self.time_type)
+
+    @cached_property
+    def _plain_examples(self) -> list[Row]:
+        """Of all the rules that need nothing worked out, from one query."""
+        return self._examples.at_the_ends([one for one in self.outcomes if has_plain_violations(one.rule)])
 
     @cached_property
     def details(self) -> list[Details | None]:
         """For each outcome."""
         with self.runtime.working():
-            return worst_groups(self.outcomes, self.clock, self.runtime)
+            return worst_groups(self.outcomes, self._examples, self.runtime)
 
     def contents(self, subject: str = "") -> Contents:
         summary = self.summary

@@ -37,6 +37,7 @@ from tgfd_spark.checking.outcome import Outcome
 from tgfd_spark.checking.planning.plan import plan_part, plan_rule
 from tgfd_spark.checking.planning.validation import mismatched_types, unknown_names
 from tgfd_spark.checking.violation_rows import no_rows, presented
+from tgfd_spark.checking.workings import WORKINGS, with_workings
 from tgfd_spark.engine.classic import graphframes_package
 from tgfd_spark.engine.runtime import MAX_PARTITIONS, Runtime, logger
 from tgfd_spark.engine.workspace import Workspace
@@ -196,7 +197,8 @@ class ParallelTED:
             return no_rows(self.runtime.spark, self.survey.time_type)
         rows = violating_pairs(violations, rule, self.clock, limit)
         rows = rows.selectExpr("*", "0 AS rule", "1L AS conflicts", "0 AS side")
-        return presented(rows, violations.of_batch.batch, {0: rule.name}, self.clock, self.survey.time_type)
+        rows = with_workings(rows, rule, violations.layout)
+        return presented(rows, violations.of_batch.batch, {0: rule.name}, self.clock, self.survey.time_type, WORKINGS)
 
     @property
     def warnings(self) -> list[str]:

@@ -76,11 +76,16 @@ def _text_map(operands: Mapping[int, Mapping[str, Operand]], prefix: str) -> Col
 
 
 def presented(
-    rows: DataFrame, batch: Batch, names: Mapping[int, str], clock: Clock, time_type: T.DataType
+    rows: DataFrame,
+    batch: Batch,
+    names: Mapping[int, str],
+    clock: Clock,
+    time_type: T.DataType,
+    kept: Sequence[str] = (),
 ) -> DataFrame:
     """In: `rule`, the batch's columns, `pos` and `broken`, the same as `other_...`, `conflicts` and `side`.
 
-    Out: `VIOLATION_COLUMNS`, then the internal ones. `names` has the name of each rule that the rows hold.
+    Out: `VIOLATION_COLUMNS`, the internal ones and the `kept`. `names` has the name of each rule that the rows hold.
     """
     other_names = clock.names.selectExpr(*(f"{name} AS other_{name}" for name in ("position", "instant", "spelling")))
     rows = rows.join(clock.names, F.expr("pos = position"), "inner")
@@ -104,7 +109,7 @@ def presented(
         "other_values": _text_map(terms, "other_"),
     }
     rows = rows.selectExpr("*", *texts)
-    return rows.select(*(columns[name].alias(name) for name in VIOLATION_COLUMNS), *_INTERNAL_TYPES)
+    return rows.select(*(columns[name].alias(name) for name in VIOLATION_COLUMNS), *_INTERNAL_TYPES, *kept)
 
 
 def no_rows(spark: SparkSession, time_type: T.DataType) -> DataFrame:

@@ -1,234 +1,68 @@
-"""Asks the engine for each rule's worst groups, for the report. The answers do not grow with the violations.
-
-There are two queries. The first finds the groups with the most violating matches. The second gives their histories:
-which values each group had in which snapshots.
-
-The rules of a batch share the same two. For that
-their values travel as text, in numbered columns: `vertex0`, `key0`, `text0`, and so on.
-"""
+"""Gathers what the report shows of each rule's worst groups: an example, and lanes or a line chart."""
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
-from pyspark.sql import Column, DataFrame, Row
-from pyspark.sql import functions as F
-
-from tgfd_spark.checking.detection.batches import Pairing, by_rule, is_rule
-from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
 from tgfd_spark.checking.detection.violations import Violations
-from tgfd_spark.checking.group_columns import GroupColumns, terms_on
+from tgfd_spark.checking.examples import Examples
+from tgfd_spark.checking.group_columns import GroupColumns
+from tgfd_spark.checking.group_queries import GROUPS, GroupQueries, Ranked
 from tgfd_spark.checking.outcome import Outcome, by_batch
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.results.lanes import History, group_of
-from tgfd_spark.results.report.details import FORMAT, Details
-from tgfd_spark.rules.timeline import STEP
-
-GROUPS = 6
-_HISTORIES = 24
-"""For each group. More than get a lane, since only those near the violations are worth one."""
-
-Texts = dict[str, str]
-"""For each numbered column, its SQL."""
+from tgfd_spark.results.lanes import example_of, first_in_focus, group_of
+from tgfd_spark.results.lines import Reading, line_of
+from tgfd_spark.results.report.details import FORMAT, Details, Group
+from tgfd_spark.rules.display.values_shown import charted_value, has_plain_violations
 
 
-def _numbered(prefix: str, texts: Mapping[int, Mapping[str, str]]) -> Texts:
-    """From each rule's texts. A rule with fewer than another has nulls in the last columns."""
-    width = max(map(len, texts.values()))
-    padded = {number: [*own.values(), *["NULL"] * (width - len(own))] for number, own in texts.items()}
-    columns = {}
-    for index in range(width):
-        own = {number: f"CAST({sql[index]} AS STRING)" for number, sql in padded.items()}
-        columns[f"{prefix}{index}"] = by_rule(own)
-    return columns
+def _drawn(outcome: Outcome, ranked: Sequence[Ranked], examples: Examples) -> list[Group]:
+    rule = outcome.rule
+    timeline = examples.clock.timeline
+    if has_plain_violations(rule):
+        return [group_of(rule, group.histories, group.violating_matches, timeline) for group in ranked]
+    rows = examples.of_groups(outcome, {group.g: first_in_focus(group.histories) for group in ranked})
+    drawn = []
+    for group in ranked:
+        example = example_of(rule, rows[group.g], timeline)
+        drawn.append(group_of(rule, group.histories, group.violating_matches, timeline, example))
+    return drawn
 
 
-def _column_of_each(prefix: str, texts: Mapping[str, str]) -> dict[str, str]:
-    """Such as `{"p.born": "text0"}`."""
-    return {name: f"{prefix}{index}" for index, name in enumerate(texts)}
+def _add_lines(drawn: dict[int, Group], rule: GroupColumns, queries: GroupQueries) -> None:
+    """`drawn` is by `g`. A group gets no line if it has too few numbers."""
+    number = rule.charted()
+    if number is None:
+        return
+    readings = defaultdict(list)
+    for row in queries.points(list(drawn), number).orderBy("pos").collect():
+        readings[row.g].append(Reading(row.pos, row.lowest, row.highest, row.violating))
+    for g, group in drawn.items():
+        line = line_of(str(charted_value(rule.rule)), readings[g], group["shown"], queries.clock.timeline)
+        if line is not None:
+            group.update({"line": line, "lanes": [], "rest_held": []})
 
 
-def _lowest(names: Sequence[str]) -> list[Column]:
-    return [F.min(name).alias(name) for name in names]
+def _of_batch(violations: Violations, outcomes: dict[int, Outcome], examples: Examples) -> dict[str, Details]:
+    """By the rule's name."""
+    rules = {}
+    for number, outcome in outcomes.items():
+        rules[number] = GroupColumns(number, outcome.rule, violations.batch.layouts[number])
+    queries = GroupQueries(violations, rules, examples.clock)
+    details = {}
+    for number, ranked in queries.histories().items():
+        shown = ranked[:GROUPS]
+        drawn = _drawn(outcomes[number], shown, examples)
+        _add_lines(dict(zip((group.g for group in shown), drawn, strict=True)), rules[number], queries)
+        details[rules[number].rule.name] = Details(format=FORMAT, groups=drawn, has_more=len(ranked) > GROUPS)
+    return details
 
 
-def _merged_masks() -> list[Column]:
-    return [F.bit_or("mask").alias("mask"), F.bit_or("violated").alias("violated")]
-
-
-@dataclass(frozen=True)
-class _Queries:
-    """For some rules of one batch, by their number."""
-
-    violations: Violations
-    rules: Mapping[int, GroupColumns]
-    clock: Clock
-
-    @property
-    def _ids(self) -> Texts:
-        return _numbered("vertex", {number: rule.ids() for number, rule in self.rules.items()})
-
-    @property
-    def _keys(self) -> Texts:
-        return _numbered("key", {number: rule.keys() for number, rule in self.rules.items()})
-
-    @property
-    def _values(self) -> Texts:
-        return _numbered("text", {number: rule.values() for number, rule in self.rules.items()})
-
-    def _lone_entries(self) -> DataFrame:
-        """For rules without a window: the violating rows, as groups of the matches that have the same vertices."""
-        ids = ", ".join(name for name in self.violations.batch.names if name.startswith("id"))
-        return self.violations.rows.selectExpr(
-            *("rule", *self.violations.batch.names, "side", "broken"),
-            *(f"xxhash64(rule, {ids}) AS g", "0L AS y", f"{STEP_OF_POS} AS step", f"{BIT_OF_POS} AS mask"),
-            f"IF(pos >= {self.clock.first_judged}, {BIT_OF_POS}, 0L) AS violated",
-        )
-
-    def _entries(self, texts: Texts, groups: Sequence[int] | None = None) -> DataFrame:
-        """`rule`, `g`, `y`, `side`, `broken`, `step`, `mask`, its judged part that is `violated`, and `texts`.
-
-        With `groups`, every entry of those; without, at least the violating entries of all groups.
-        """
-        is_wanted = is_rule(self.rules) if groups is None else f"g IN ({', '.join(f'{g}L' for g in groups)})"
-        evidence = self.violations.evidence
-        if evidence is None:
-            rows = self._lone_entries().where(is_wanted)
-        else:
-            judged = evidence.violating_cells.where(f"pos >= {self.clock.first_judged} AND {is_wanted}")
-            cell = [F.expr("y AS cell_y"), F.expr("side AS cell_side"), F.expr(f"{STEP_OF_POS} AS cell_step")]
-            cells = judged.groupBy(*cell).agg(F.expr(f"bit_or({BIT_OF_POS}) AS violating_cells"))
-            in_cell = F.expr("y = cell_y AND side = cell_side AND step = cell_step")
-            rows = cells.join(evidence.numbered.where(is_wanted), in_cell, "inner" if groups is None else "right")
-            rows = rows.selectExpr("*", "mask & coalesce(violating_cells, 0L) AS violated")
-        named_texts = [f"{sql} AS {name}" for name, sql in texts.items()]
-        return rows.selectExpr("rule", "g", "y", "side", "broken", "step", "mask", "violated", *named_texts)
-
-    def _violating_by_group(self) -> DataFrame:
-        """`rule`, `g`, the keys, and the group's `violating` matches."""
-        keys = self._keys
-        violating = F.expr("sum(bit_count(violated)) AS violating")
-        if self.violations.batch.pairing is not Pairing.TWO_SIDED:
-            return self._entries(keys).groupBy("rule", "g", *keys).agg(violating)
-        # A match may violate on both sides, and the sides may spell one key in two ways.
-        whole_match = {name: name for name in self.violations.batch.names}
-        by_match = self._entries(keys | whole_match).groupBy("rule", "g", "step", *whole_match)
-        once = by_match.agg(F.expr("bit_or(violated) AS violated"), *_lowest(list(keys)))
-        return once.groupBy("rule", "g").agg(violating, *_lowest(list(keys)))
-
-    def _worst(self) -> dict[int, list[Row]]:
-        """For each rule, `g` and its `violating` matches, for one group more than is shown."""
-        # `g` differs from engine to engine, so ties go by the key.
-        order = ", ".join(["violating DESC", *self._keys, "g"])
-        rows = (
-            self._violating_by_group()
-            .where("violating > 0")
-            .selectExpr("rule", "g", "violating", f"row_number() OVER (PARTITION BY rule ORDER BY {order}) AS place")
-            .where(f"place <= {GROUPS + 1}")
-        )
-        worst = defaultdict(list)
-        for row in sorted(rows.collect(), key=lambda row: row.place):
-            worst[row.rule].append(row)
-        return worst
-
-    def _history_rows(self, chosen: Mapping[int, Sequence[Row]]) -> list[Row]:
-        """A row for each group, `place` and superstep, with its `matches`, `mask`, `violated` and texts.
-
-        A place is one set of values, the most violating first. The place after `_HISTORIES` stands for all the rest.
-        Each id comes as its lowest and, as `last_...`, its highest, which are equal if all the matches share it.
-        """
-        ids = list(self._ids)
-        shared = [*ids, *self._keys]
-        identity = ["y", "side", "broken", *self._values]
-        groups = [group.g for group in itertools.chain.from_iterable(chosen.values())]
-        entries = self._entries(self._ids | self._keys | self._values, groups)
-        by_values = entries.groupBy("rule", "g", "step", *identity).agg(
-            F.expr("sum(bit_count(mask)) AS matches"),
-            F.expr("sum(bit_count(violated)) AS violating"),
-            *_lowest(shared),
-            *(F.max(name).alias(f"last_{name}") for name in ids),
-            *_merged_masks(),
-        )
-        over_steps = f"OVER (PARTITION BY rule, g, {', '.join(identity)})"
-        totals = [f"sum({name}) {over_steps} AS all_{name}" for name in ("matches", "violating")]
-        order = ", ".join(["all_violating DESC", "all_matches DESC", *(f"{name} NULLS FIRST" for name in identity)])
-        ranked = by_values.selectExpr("*", *totals).selectExpr(
-            "*", f"dense_rank() OVER (PARTITION BY rule, g ORDER BY {order}) AS rank"
-        )
-        by_place = ranked.groupBy("rule", "g", "step", F.expr(f"least(rank, {_HISTORIES + 1}) AS place")).agg(
-            F.expr("sum(matches) AS matches"),
-            *_lowest([*shared, *identity]),
-            *(F.max(f"last_{name}").alias(f"last_{name}") for name in ids),
-            *_merged_masks(),
-        )
-        return by_place.collect()
-
-    def details(self) -> dict[int, Details]:
-        worst = self._worst()
-        if not worst:
-            return {}
-        shown = {number: groups[:GROUPS] for number, groups in worst.items()}
-        rows_by_place: dict[tuple[int, int], dict[int, list[Row]]] = defaultdict(lambda: defaultdict(list))
-        for row in sorted(self._history_rows(shown), key=lambda row: (row.place, row.step)):
-            rows_by_place[row.rule, row.g][row.place].append(row)
-        details = {}
-        for number, groups in shown.items():
-            rule = self.rules[number]
-            drawn = []
-            for group in groups:
-                histories = [_history(rule, rows) for rows in rows_by_place[number, group.g].values()]
-                drawn.append(group_of(rule.rule, histories, group.violating, self.clock.timeline))
-            details[number] = Details(format=FORMAT, groups=drawn, has_more=len(worst[number]) > GROUPS)
-        return details
-
-
-def _snapshots(rows: Sequence[Row], column: str) -> int:
-    """The supersteps' masks as one integer, with a bit for each position."""
-    snapshots = 0
-    for row in rows:
-        unsigned = row[column] % (1 << STEP)
-        snapshots |= unsigned << (STEP * row.step)
-    return snapshots
-
-
-def _history(rule: GroupColumns, rows: Sequence[Row]) -> History:
-    """From the rows of one group and place."""
-    first = rows[0]
-    terms = None
-    if first.place <= _HISTORIES:
-        value_columns = _column_of_each("text", rule.values())
-        terms = {term.key: first[value_columns[term.key]] for term in terms_on(first.side, rule.rule.then)}
-    shared_ids = {}
-    for variable, column in _column_of_each("vertex", rule.ids()).items():
-        if all(row[column] == row[f"last_{column}"] == first[column] for row in rows):
-            shared_ids[variable] = first[column]
-    return History(
-        key={name: first[column] for name, column in _column_of_each("key", rule.keys()).items()},
-        terms=terms,
-        who=shared_ids,
-        y=first.y,
-        side=first.side,
-        broken=first.broken,
-        matches=sum(row.matches for row in rows),
-        held=_snapshots(rows, "mask"),
-        violated=_snapshots(rows, "violated"),
-    )
-
-
-def worst_groups(outcomes: Sequence[Outcome], clock: Clock, runtime: Runtime) -> list[Details | None]:
+def worst_groups(outcomes: Sequence[Outcome], examples: Examples, runtime: Runtime) -> list[Details | None]:
     """For each outcome; None if it has no rows of a judged violation."""
-    judged = [outcome for outcome in outcomes if outcome.violating_from(clock.first_judged)]
-
-    def details_by_name(batch: tuple[Violations, dict[int, Outcome]]) -> dict[str, Details]:
-        violations, own = batch
-        rules = {number: GroupColumns(own[number].rule, violations.batch.layouts[number]) for number in own}
-        details = _Queries(violations, rules, clock).details()
-        return {own[number].rule.name: found for number, found in details.items()}
-
+    judged = [outcome for outcome in outcomes if outcome.violating_from(examples.clock.first_judged)]
     found: dict[str, Details] = {}
-    for details in runtime.each(details_by_name, by_batch(judged).items()):
+    for details in runtime.each(lambda batch: _of_batch(batch[0], batch[1], examples), by_batch(judged).items()):
         found |= details
     return [found.get(outcome.rule.name) for outcome in outcomes]

@@ -12,9 +12,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from operator import or_
+from typing import NamedTuple
+
+from pyspark.sql import Row
 
 from tgfd_spark.results.report.details import Group, Lane, Run
-from tgfd_spark.results.violation_text import SeenMatch, what_is_wrong
+from tgfd_spark.results.violation_text import SeenMatch, matches_of, what_is_wrong
 from tgfd_spark.rules.display.text import shortened
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.timeline import Timeline
@@ -47,6 +50,13 @@ class History:
     """The snapshots that have such a match."""
     violated: int
     """Those in which it violates."""
+
+
+class Example(NamedTuple):
+    """One violation in words, if that could be done, and the position of its partner."""
+
+    words: str | None
+    partner_position: int
 
 
 def _union(sets: Iterable[int]) -> int:
@@ -95,14 +105,33 @@ def _partner(
     return theirs, _latest(theirs.held & reach)
 
 
-def _example(rule: Rule, histories: Sequence[History], position: int, timeline: Timeline) -> tuple[str | None, int]:
-    """One violation at `position` in words, and the position of its partner."""
+def first_in_focus(histories: Sequence[History]) -> int:
+    """The position of the violation that serves as a group's example."""
+    return _focus(_union(history.violated for history in histories)).start
+
+
+def _time_words(position: int, timeline: Timeline) -> str:
+    time = timeline.text(position)
+    return f"t = {time}" if timeline.kind is Kind.INTEGER else time
+
+
+def example_of(rule: Rule, row: Row, timeline: Timeline) -> Example:
+    """From a row as `matches_of` takes it, with `other_pos`."""
+    ours, theirs = matches_of(rule, row)
+    ours = ours._replace(spelling=_time_words(row.pos, timeline))
+    theirs = theirs._replace(spelling=_time_words(row.other_pos, timeline))
+    wrong = what_is_wrong(rule, ours, theirs, row.side)
+    words = f"It is {wrong}." if rule.is_stays else f"At {ours.spelling}, {wrong}."
+    return Example(words, row.other_pos)
+
+
+def _example(rule: Rule, histories: Sequence[History], position: int, timeline: Timeline) -> Example:
+    """One violation at `position`, from the histories alone."""
 
     def seen(history: History, at: int) -> SeenMatch:
-        time = timeline.text(at)
-        if timeline.kind is Kind.INTEGER:
-            time = f"t = {time}"
-        return SeenMatch(time, _telling_ids(history, histories), history.terms or {}, history.broken)
+        return SeenMatch(
+            _time_words(at, timeline), _telling_ids(history, histories), history.terms or {}, history.broken
+        )
 
     violating = [history for history in histories if history.violated & (1 << position)]
     for ours in sorted(violating, key=lambda history: history.matches):
@@ -111,8 +140,8 @@ def _example(rule: Rule, histories: Sequence[History], position: int, timeline: 
             theirs, their_position = partner
             own = seen(ours, position)
             wrong = what_is_wrong(rule, own, seen(theirs, their_position), ours.side)
-            return f"At {own.spelling}, {wrong}.", their_position
-    return None, position
+            return Example(f"At {own.spelling}, {wrong}.", their_position)
+    return Example(None, position)
 
 
 def _is_outlier(history: History, histories: Sequence[History]) -> bool:
@@ -177,14 +206,16 @@ def _with_a_lane(histories: Sequence[History], in_view: int, in_focus: int) -> l
     return sorted(drawn, key=lambda history: (history.side, _earliest(history.held & in_view), -history.matches))
 
 
-def group_of(rule: Rule, histories: Sequence[History], violating_matches: int, timeline: Timeline) -> Group:
-    """`histories` come in the order of their claim to a lane."""
+def group_of(
+    rule: Rule, histories: Sequence[History], violating_matches: int, timeline: Timeline, example: Example | None = None
+) -> Group:
+    """`histories` come in the order of their claim to a lane. An `example` is from the snapshot `first_in_focus`."""
     with_values = [history for history in histories if history.terms is not None]
     violated = _union(history.violated for history in histories)
     focus = _focus(violated)
-    example, partner_position = _example(rule, with_values, focus.start, timeline)
+    example = example or _example(rule, with_values, focus.start, timeline)
     # The picture reaches back to the example's partner, if that is near.
-    start = max(partner_position, focus.stop - _WIDEST_FOCUS - _MARGIN)
+    start = max(example.partner_position, focus.stop - _WIDEST_FOCUS - _MARGIN)
     lifetime = _lifetime(rule, histories, timeline)
     in_view = _as_set(range(max(start - _MARGIN, lifetime.start), min(focus.stop + _MARGIN, lifetime.stop)))
     drawn = _with_a_lane(with_values, in_view, in_focus=_as_set(range(start, focus.stop)))
@@ -199,7 +230,7 @@ def group_of(rule: Rule, histories: Sequence[History], violating_matches: int, t
             who={name: _short(id_) for name, id_ in _telling_ids(history, histories).items()},
             side=history.side,
             is_broken=history.broken is not None,
-            is_odd=_is_outlier(history, with_values),
+            is_odd=not rule.is_directed and _is_outlier(history, with_values),
             matches_at_once=round(history.matches / history.held.bit_count()),
             held=runs(history.held),
         )
@@ -207,7 +238,7 @@ def group_of(rule: Rule, histories: Sequence[History], violating_matches: int, t
     return Group(
         key=_all_short(histories[0].key, ()),
         violating_matches=violating_matches,
-        example=example,
+        example=example.words,
         shown=runs(in_view)[0],
         violated=runs(violated),
         violates_elsewhere=bool(violated & ~in_view),

@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from pyspark.sql import Row
 
-from tgfd_spark.rules.literals import Literal, Other, Same, Term
+from tgfd_spark.results.expression_text import FailedLiteral, key_of, worked_out
+from tgfd_spark.rules.display.text import cut
+from tgfd_spark.rules.display.values_shown import is_plain
+from tgfd_spark.rules.literals import FirstForm, Literal, Other, Same, SameValue
 from tgfd_spark.rules.rule import Rule
+from tgfd_spark.rules.tree import Part
 
-_LONGEST_VALUE = 80
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 class SeenMatch(NamedTuple):
@@ -22,13 +27,9 @@ class SeenMatch(NamedTuple):
     broken: int | None
 
 
-def _cut(text: str) -> str:
-    return text if len(text) <= _LONGEST_VALUE else text[: _LONGEST_VALUE - 3] + "..."
-
-
-def _value(values: Mapping[str, str | None], term: Term) -> str:
-    text = values[term.key]
-    return "absent" if text is None else f"'{_cut(text)}'"
+def _value(values: Mapping[str, str | None], term: Part) -> str:
+    text = values[key_of(term)]
+    return "absent" if text is None else f"'{cut(text)}'"
 
 
 def _who(match: Mapping[str, str], rule: Rule, unless_in: Mapping[str, str]) -> str:
@@ -36,46 +37,83 @@ def _who(match: Mapping[str, str], rule: Rule, unless_in: Mapping[str, str]) -> 
     parts = []
     for variable in rule.match.vertices:
         if variable in match and unless_in.get(variable) != match[variable]:
-            parts.append(f"{variable} = {_cut(match[variable])}")
+            parts.append(f"{variable} = {cut(match[variable])}")
     return ", ".join(parts)
 
 
-def _disagreement(rule: Rule, ours: SeenMatch, theirs: SeenMatch, side: int) -> tuple[Term, Term]:
-    """The term of our match and the term of its partner that differ."""
-    compared = [(literal.term, literal.term) for literal in rule.then if isinstance(literal, Same)]
-    compared += [(literal.first, literal.second) for literal in rule.then if isinstance(literal, Other)]
-    if side == 1:
-        compared = [(second, first) for first, second in compared]
-    for own, other in compared:
-        if ours.values[own.key] != theirs.values[other.key]:
-            return own, other
-    return compared[0]
+def _disagreement(rule: Rule, ours: SeenMatch, theirs: SeenMatch, side: int) -> str:
+    """Of the first two values that should be the same and are not: "p.born is '1971', but '1970'"."""
+    compared = [literal for literal in rule.then if isinstance(literal, FirstForm)]
+    sentences = []
+    for literal in [*compared, *(literal for literal in rule.then if isinstance(literal, Other))]:
+        own = literal.children[0 if side == 0 else -1]
+        other = literal.children[-1 if side == 0 else 0]
+        if isinstance(literal, SameValue):
+            failed = FailedLiteral(rule, literal, ours.values, theirs.values, since="")
+            sentence = f"{failed.name(own)} is {failed.shown(own, ours.values)}, but {failed.shown(own, theirs.values)}"
+        else:
+            other_name = "" if own == other else f"{other} is "
+            sentence = f"{own} is {_value(ours.values, own)}, but {other_name}{_value(theirs.values, other)}"
+        if ours.values[key_of(own)] != theirs.values[key_of(other)]:
+            return sentence
+        sentences.append(sentence)
+    return sentences[0]
 
 
 def _values_read(literal: Literal, match: SeenMatch) -> str:
     return " and ".join(f"{term} is {_value(match.values, term)}" for term in literal.terms)
 
 
+def _on_its_own(rule: Rule, literal: Literal, match: SeenMatch) -> str:
+    if is_plain(literal):
+        return f"{_values_read(literal, match)}, but {literal} must hold"
+    return str(FailedLiteral(rule, literal, match.values, earlier={}, since=""))
+
+
+def _gone(rule: Rule, ours: SeenMatch, theirs: SeenMatch) -> str:
+    """Of `stays`. The values that a match must keep are named, unless they are its ids."""
+    terms = [literal.term for literal in rule.if_ if isinstance(literal, Same) and literal.term.attribute != "id"]
+    kept = " and ".join(f"{term} {_value(ours.values, term)}" for term in terms)
+    there = f"there with {kept}" if kept else "there"
+    preposition = "on" if _DATE.fullmatch(ours.spelling) else "at"
+    return f"no longer {there} {preposition} {ours.spelling}; last seen {preposition} {theirs.spelling}"
+
+
 def what_is_wrong(rule: Rule, ours: SeenMatch, theirs: SeenMatch, side: int) -> str:
-    """Of a violating pair, in which our match is on `side`."""
-    partner = "in the same snapshot" if ours.spelling == theirs.spelling else f"at {theirs.spelling}"
+    """Of a violating pair, in which our match is on `side`. If the pair has a direction, ours is the later."""
+    if rule.is_stays:
+        return _gone(rule, ours, theirs)
     other_vertices = _who(theirs.match, rule, unless_in=ours.match)
-    if other_vertices:
-        partner += f" for {other_vertices}"
+    whose = f" for {other_vertices}" if other_vertices else ""
+    when = "in the same snapshot" if ours.spelling == theirs.spelling else f"at {theirs.spelling}"
+    partner = when + whose
+    for literal in rule.then_pair_conditions:
+        if ours.values[key_of(literal)] == "false":
+            return str(FailedLiteral(rule, literal, ours.values, theirs.values, f"since {theirs.spelling}{whose}"))
     if ours.broken is not None:
-        literal = rule.then[ours.broken]
-        wrong = f"{_values_read(literal, ours)}, but {literal} must hold"
+        wrong = _on_its_own(rule, rule.then[ours.broken], ours)
         return wrong if ours == theirs else f"{wrong}; its partner is {partner}"
     if theirs.broken is not None:
-        literal = rule.then[theirs.broken]
-        return f"its partner {partner} fails {literal}: {_values_read(literal, theirs)}"
-    own, other = _disagreement(rule, ours, theirs, side)
-    other_name = "" if own == other else f"{other} is "
-    return f"{own} is {_value(ours.values, own)}, but {other_name}{_value(theirs.values, other)} {partner}"
+        broken = rule.then[theirs.broken]
+        if is_plain(broken):
+            return f"its partner {partner} fails {broken}: {_values_read(broken, theirs)}"
+        return f"its partner {partner} fails: {_on_its_own(rule, broken, theirs)}"
+    return f"{_disagreement(rule, ours, theirs, side)} {partner}"
+
+
+def matches_of(rule: Rule, row: Row) -> tuple[SeenMatch, SeenMatch]:
+    """The match and its partner. `row` has the columns of `presented`, and the `WORKINGS` if the rule has any."""
+    keys = [key_of(part) for part in worked_out(rule)]
+
+    def seen(prefix: str) -> SeenMatch:
+        workings: Sequence[str | None] = row[f"{prefix}workings"] if keys else []
+        values = row[f"{prefix}values"] | dict(zip(keys, workings, strict=True))
+        return SeenMatch(row[f"{prefix}spelling"], row[f"{prefix}match"], values, row[f"{prefix}broken"])
+
+    return seen(""), seen("other_")
 
 
 def describe(rule: Rule, row: Row) -> tuple[str, str]:
-    """Who and when, and what is wrong. `row` has the columns of `presented`."""
-    ours = SeenMatch(row.spelling, row.match, row["values"], row.broken)
-    theirs = SeenMatch(row.other_spelling, row.other_match, row.other_values, row.other_broken)
+    """Who and when, and what is wrong, of a row as `matches_of` takes it."""
+    ours, theirs = matches_of(rule, row)
     return f"at {ours.spelling}, {_who(ours.match, rule, {})}", what_is_wrong(rule, ours, theirs, row.side)

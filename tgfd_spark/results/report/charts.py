@@ -7,7 +7,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from tgfd_spark.results.report.details import Group, Run
+from tgfd_spark.results.report.details import Group, Line, Run
 
 MAX_BARS = 200
 _TICKS = 5
@@ -23,6 +23,29 @@ class Bar:
     last: str
     matches: int
     is_judged: bool
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A violating value, `x` and `y` percent from the left and from the top."""
+
+    x: float
+    y: float
+    title: str
+
+
+@dataclass(frozen=True)
+class LineChart:
+    """`path` is for a box of 100 by 100, whose top is the `highest` number and whose bottom is the `lowest`."""
+
+    path: str
+    marks: list[Mark]
+    highest: str
+    lowest: str
+
+
+def _number_text(number: float) -> str:
+    return f"{number:,.15g}"
 
 
 class Axis:
@@ -53,6 +76,8 @@ class Axis:
         runs = [group["shown"], *group["violated"], *group["rest_held"]]
         for lane in group["lanes"]:
             runs += lane["held"]
+        if "line" in group:
+            runs += [[point["t"], point["t"]] for point in group["line"]["points"]]
         return all(first in self._positions and last in self._positions for first, last in runs)
 
     def span(self, run: Run) -> range:
@@ -65,6 +90,37 @@ class Axis:
     def shape(self, runs: Sequence[Run], shown: range) -> str:
         """An SVG path, one unit high."""
         return "".join(f"M{span.start - shown.start} 0h{len(span)}v1h-{len(span)}z" for span in map(self.span, runs))
+
+    def line_chart(self, line: Line, shown: range) -> LineChart:
+        """The line breaks at each snapshot that lacks the number."""
+        points = line["points"]
+        lowest = min(point["lowest"] for point in points)
+        highest = max(point["highest"] for point in points)
+
+        def x_of(t: str) -> float:
+            return round(100 * (self._positions[t] - shown.start + 0.5) / len(shown), 2)
+
+        def y_of(number: float) -> float:
+            # In halves, since the gap between two doubles may be more than a double holds.
+            span = highest / 2 - lowest / 2
+            return round((highest / 2 - number / 2) / span * 100, 1) if span else 50
+
+        lows = [(point["t"], point["lowest"]) for point in points]
+        highs = [(point["t"], point["highest"]) for point in points]
+        steps = []
+        lines = [lows] if lows == highs else [lows, highs]
+        for series in lines:
+            previous = None
+            for t, number in series:
+                place = f"{x_of(t):g} {y_of(number):g}"
+                steps.append(f"L{place}" if self._positions[t] - 1 == previous else f"M{place}h0")
+                previous = self._positions[t]
+        marks = []
+        for point in points:
+            violating = point["violating"]
+            if violating is not None:
+                marks.append(Mark(x_of(point["t"]), y_of(violating), f"{point['t']}: {_number_text(violating)}"))
+        return LineChart("".join(steps), marks, _number_text(highest), _number_text(lowest))
 
     def ticks(self, shown: range) -> list[tuple[float, str]]:
         """A few snapshots, each with how far along its middle is, in percent."""

@@ -5,7 +5,7 @@ Times are spelled as `Timeline.text` spells them, so the data outlasts a change 
 
 from __future__ import annotations
 
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 FORMAT = 1
 
@@ -29,6 +29,23 @@ class Lane(TypedDict):
     held: list[Run]
 
 
+class Point(TypedDict):
+    """A group's number in one snapshot. The lowest and the highest differ only if it has several matches there."""
+
+    t: str
+    lowest: float
+    highest: float
+    violating: float | None
+    """The number of a match that violates."""
+
+
+class Line(TypedDict):
+    """The history of a number, in the snapshots that have it."""
+
+    name: str
+    points: list[Point]
+
+
 class Group(TypedDict):
     """The matches that agree on `if`; in a rule without a window, those of the same vertices."""
 
@@ -42,6 +59,8 @@ class Group(TypedDict):
     lanes: list[Lane]
     rest_held: list[Run]
     """When the group has a value that got no lane."""
+    line: NotRequired[Line]
+    """A group with a line has no lanes."""
 
 
 class Details(TypedDict):
