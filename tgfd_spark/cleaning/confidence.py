@@ -16,6 +16,7 @@ SUSPECT_KEY = ["pos", "kind", "id", "attribute", "value", *EDGE_COLUMNS]
 """The columns that tell one suspect from another."""
 
 _CELL = [*SERIES, "pos", "value"]
+_IS_FAILED_LITERAL = "reason IN ('literal', 'expression')"
 _STEADY_FACTOR = 0.3
 _PRIOR_CHANGES = 3
 """Each rule is taken to have seen this many more lasting changes, so that a few blips prove nothing."""
@@ -48,7 +49,7 @@ def weigh_against_history(evidence: DataFrame, histories: DataFrame, work: Works
     rows = evidence.join(_own_episodes(histories, work), _CELL, "left")
     rows = rows.withColumn("blamed", F.count("*").over(W.partitionBy("rule", *SERIES, "value", "episode")))
     # A value that fails a literal itself is no suggestion.
-    failing = evidence.where("reason = 'literal'").selectExpr("rule", *SERIES, "value AS expected", "true AS fails_too")
+    failing = evidence.where(_IS_FAILED_LITERAL).selectExpr("rule", *SERIES, "value AS expected", "true AS fails_too")
     rows = rows.join(failing.distinct(), ["rule", *SERIES, "expected"], "left")
 
     may_be_expected = """expected = suggested
@@ -56,14 +57,15 @@ def weigh_against_history(evidence: DataFrame, histories: DataFrame, work: Works
         OR (suggested IS NULL AND fails_too IS NULL)"""
     arrived_and_stayed = "is_new AND length > 1 AND NOT shape <=> 'blip'"
     history_says = f"""CASE
+        WHEN reason IN ('outlier', 'conflict') THEN NULL
         WHEN shape = 'blip' AND ({may_be_expected}) THEN 'blip'
         WHEN shape = 'unsettled' AND reason = 'literal' AND ({may_be_expected}) THEN 'unsettled'
         WHEN reason = 'change' THEN NULL
         WHEN blamed * 2 <= length THEN 'steady'
-        WHEN {arrived_and_stayed} AND reason NOT IN ('constant', 'literal') THEN 'change' END"""
-    reason = """CASE
+        WHEN {arrived_and_stayed} AND reason NOT IN ('constant', 'literal', 'expression') THEN 'change' END"""
+    reason = f"""CASE
         WHEN history_says = 'blip' AND reason = 'constant' THEN reason
-        WHEN history_says = 'steady' AND reason = 'literal' THEN reason
+        WHEN history_says = 'steady' AND {_IS_FAILED_LITERAL} THEN reason
         ELSE coalesce(history_says, reason) END"""
     confidence = f"""CASE history_says
         WHEN 'blip' THEN greatest(chance, confidence)

@@ -1,4 +1,4 @@
-"""Evidence from the literals of `then` that no group votes on: those about one match, and any beside `other`."""
+"""Evidence from the literals of `then` that no group votes on: those about one match, and any of an ordered pair."""
 
 from __future__ import annotations
 
@@ -12,12 +12,16 @@ from pyspark.sql import functions as F
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.detection.violations import RuleViolations
 from tgfd_spark.checking.matching.conditions import Operand, condition_column
+from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.cleaning.evidence import Fields, as_evidence, series_of
 from tgfd_spark.cleaning.majority_votes import violating_snapshots
 from tgfd_spark.cleaning.marked_text import marked
+from tgfd_spark.cleaning.outliers import reads_earlier
 from tgfd_spark.engine.values import as_text, carrier, recast
 from tgfd_spark.rules.constants import read_constant
-from tgfd_spark.rules.literals import Compare, Condition, Constant, OneOf, PairLiteral, Term
+from tgfd_spark.rules.display.values_shown import is_plain
+from tgfd_spark.rules.expressions import Constant, Expression, Term
+from tgfd_spark.rules.literals import Compare, Comparison, Condition, FirstForm, Literal, OneOf, Other
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.value_types import NUMERIC, TEMPORAL, Kind, ValueType
 
@@ -34,6 +38,16 @@ def _only_constant(condition: Condition) -> Constant | None:
         return condition.constants[0]
     if isinstance(condition, Compare) and condition.operator == "=" and isinstance(condition.right, Constant):
         return condition.right
+    return None
+
+
+def _other_side(term: Term, condition: Condition) -> Expression | None:
+    """Of `term = ...`, unless that is a constant or reads the term itself."""
+    if not isinstance(condition, Comparison) or condition.operator != "=":
+        return None
+    for own, other in ((condition.left, condition.right), (condition.right, condition.left)):
+        if own == term and not isinstance(other, Constant) and term not in other.terms:
+            return other
     return None
 
 
@@ -81,7 +95,9 @@ class FailedLiterals:
         operand = self.violations.layout.operands[term]
         return replace(operand, name=prefix + operand.name)
 
-    def _blame(self, rows: DataFrame, term: Term, prefix: str, should_equal: Constant | Operand | None) -> DataFrame:
+    def _blame(
+        self, rows: DataFrame, literal: Literal, term: Term, prefix: str, should_equal: Constant | Operand | None
+    ) -> DataFrame:
         """Out: `EVIDENCE` against `term` in each row. It suggests `should_equal`, if that fits the column."""
         operand = self._operand(term, prefix)
         candidate = Operand("candidate", operand.type)
@@ -101,7 +117,7 @@ class FailedLiterals:
             pos=F.col(f"{prefix}pos"),
             value=marked(operand),
             suggested=suggested,
-            reason=F.when(is_constant, "constant").otherwise("literal"),
+            reason=F.when(is_constant, "constant").otherwise("literal" if is_plain(literal) else "expression"),
             confidence=F.when(is_constant, _CONSTANT_CONFIDENCE).otherwise(_LITERAL_CONFIDENCE),
         )
 
@@ -114,31 +130,54 @@ class FailedLiterals:
         failing = clock.unfold(groups.numbered.where("bad"))
         return failing.join(violating_snapshots(groups), ["g", "pos"], "left_semi")
 
-    def _should_equal(self, term: Term, condition: Condition) -> Constant | Operand | None:
-        other_terms = [other for other in condition.terms if other != term]
-        if other_terms and isinstance(condition, Compare) and condition.operator == "=":
-            return self._operand(other_terms[0])
-        return _only_constant(condition)
+    def _failing(self, matches: DataFrame, condition: Condition) -> Iterator[DataFrame]:
+        """Blames each term. In `x.a = ...`, the other side is what `x.a` should be."""
+        compiler = Compiler(self.violations.layout.inputs)
+        failing = compiler.where(matches, ~compiler.condition(condition).eqNullSafe(True))
+        for term in dict.fromkeys(condition.terms):
+            other_side = _other_side(term, condition)
+            if other_side is None:
+                yield self._blame(failing, condition, term, "", _only_constant(condition))
+            else:
+                compiler = Compiler(self.violations.layout.inputs)
+                should_equal = compiler.value(other_side)
+                yield self._blame(compiler.bind(failing), condition, term, "", should_equal)
 
     def in_conditions(self, clock: Clock) -> Iterator[DataFrame]:
-        """Blames each term of a condition that a match fails."""
+        """Blames the terms of each condition that a match fails, on its own or as the later one."""
         matches = self._matches_that_fail_a_condition(clock)
-        for condition in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, Condition)):
-            holds = condition_column(condition, self.violations.layout.operands).eqNullSafe(True)
-            for term in condition.terms:
-                yield self._blame(matches.where(~holds), term, "", self._should_equal(term, condition))
+        for condition in dict.fromkeys(self.rule.then_match_conditions):
+            yield from self._failing(matches, condition)
+        for condition in dict.fromkeys(self.rule.then_pair_conditions):
+            if not reads_earlier(condition):
+                yield from self._failing(self.violations.rows, condition)
+
+    def _disagreeing(
+        self, pairs: DataFrame, literal: Literal, own: Expression, partners: Expression
+    ) -> Iterator[DataFrame]:
+        layout = self.violations.layout
+        of_own = Compiler(layout.inputs)
+        of_partner = Compiler(layout.prefixed("other_").inputs, prefix="v")
+        own_value = of_own.value(own)
+        partners_value = of_partner.value(partners)
+        agree = _are_equal(own_value, partners_value) | (marked(own_value) == marked(partners_value))
+        failing = of_own.where(of_partner.bind(pairs), ~agree)
+        # What a computed value should be says nothing of its terms.
+        suggests = is_plain(literal)
+        for term in dict.fromkeys(own.terms):
+            yield self._blame(failing, literal, term, "", partners_value if suggests else None)
+        for term in dict.fromkeys(partners.terms):
+            yield self._blame(failing, literal, term, "other_", own_value if suggests else None)
 
     def in_pairs(self) -> Iterator[DataFrame]:
         """Blames both values, where a violating match and its partner disagree."""
         pairs = self.violations.with_partners(self.violations.rows)
-        for literal in dict.fromkeys(literal for literal in self.rule.then if isinstance(literal, PairLiteral)):
-            first = literal.terms[0]
-            second = literal.terms[-1]
-            # On side 0 the match is the first of the pair, and on side 1 the second.
-            for side, (own_term, partners_term) in enumerate([(first, second), (second, first)]):
-                own = self._operand(own_term)
-                partners = self._operand(partners_term, "other_")
-                agree = _are_equal(own, partners) | (marked(own) == marked(partners))
-                failing = pairs.where((F.col("side") == side) & ~agree)
-                yield self._blame(failing, own_term, "", partners)
-                yield self._blame(failing, partners_term, "other_", own)
+        # On side 0 the match is the first of the pair, and on side 1 the second.
+        as_first = pairs.where("side = 0")
+        as_second = pairs.where("side = 1")
+        for literal in dict.fromkeys(self.rule.then):
+            if isinstance(literal, Other):
+                yield from self._disagreeing(as_first, literal, literal.first, literal.second)
+                yield from self._disagreeing(as_second, literal, literal.second, literal.first)
+            elif isinstance(literal, FirstForm):
+                yield from self._disagreeing(pairs, literal, literal.expression, literal.expression)

@@ -13,12 +13,15 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
 from tgfd_spark.checking.detection.violations import Evidence
+from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.checking.matching.layout import Layout
+from tgfd_spark.cleaning import LIKELY
 from tgfd_spark.cleaning.episodes import classify_episodes, winners
 from tgfd_spark.cleaning.evidence import Field, Fields, Link, as_evidence, field_of, holders_of, id_text
 from tgfd_spark.cleaning.marked_text import marked
 from tgfd_spark.engine.workspace import Workspace, union_all
-from tgfd_spark.rules.literals import Same, Term
+from tgfd_spark.rules.expressions import Expression, Term
+from tgfd_spark.rules.literals import FirstForm, terms_of
 from tgfd_spark.rules.rule import Rule
 
 _GROUP = ["ballot", "g"]
@@ -35,10 +38,11 @@ class Route:
 
 @dataclass(frozen=True)
 class Ballot:
-    """One term of `then`, on which each of a rule's groups votes."""
+    """An `expression` of `then`, on which a rule's groups vote, and a `term` of it that losers are blamed for."""
 
     rule_number: int
     rule: Rule
+    expression: Expression
     term: Term
     layout: Layout
     groups: Evidence
@@ -46,7 +50,7 @@ class Ballot:
     def _fixed_variables(self) -> set[str]:
         """The vertices whose id `if` names, or else those that hold its terms."""
         pattern = self.rule.match
-        terms = [literal.term for literal in self.rule.if_ if isinstance(literal, Same)]
+        terms = terms_of(literal for literal in self.rule.if_ if isinstance(literal, FirstForm))
         fixed = {term.variable for term in terms if term.attribute == "id"} & pattern.vertices.keys()
         if not fixed:
             for term in terms:
@@ -90,21 +94,25 @@ def violating_snapshots(groups: Evidence) -> DataFrame:
 def _voters(number: int, ballot: Ballot, width: int) -> DataFrame:
     """Out: each route of a group once: `ballot`, `g`, `step`, `mask`, `value`, and its ids as `v0`, `v1`, ...
 
+    `value` is the expression's, and `stored` the term's.
     There are `width` ids, of which those past the route's end are null.
     """
     layout = ballot.layout
-    operand = layout.operands[ballot.term]
+    stored = layout.operands[ballot.term]
+    compiler = Compiler(layout.inputs)
+    operand = compiler.value(ballot.expression)
     id_columns = [layout.ids[variable].name for variable in ballot.route.variables]
     ids = [id_text(variable, layout) for variable in ballot.route.variables]
     ids += [F.lit(None).cast("string")] * (width - len(ids))
-    keys = dict.fromkeys(["g", "step", operand.name, *id_columns])
-    routes = ballot.groups.numbered.groupBy(*keys).agg(F.bit_or("mask").alias("mask"))
+    keys = dict.fromkeys(["g", "step", operand.name, stored.name, *id_columns])
+    routes = compiler.bind(ballot.groups.numbered).groupBy(*keys).agg(F.bit_or("mask").alias("mask"))
     return routes.select(
         F.lit(number).cast("long").alias("ballot"),
         "g",
         "step",
         "mask",
         marked(operand).alias("value"),
+        marked(stored).alias("stored"),
         *(id_.alias(f"v{index}") for index, id_ in enumerate(ids)),
     )
 
@@ -154,7 +162,10 @@ def _losers(votes: DataFrame, disputed: DataFrame) -> DataFrame:
 
 
 def _ballot_details(ballots: Sequence[Ballot], width: int, fields: Fields, work: Workspace) -> DataFrame:
-    """Out: `ballot`, `rule`, `field`, `is_on_edge`, its route's `hops`, and their fields as `hop1`, `hop2`, ..."""
+    """Out: `ballot`, `rule`, `field`, `is_on_edge`, and how many `terms` its expression and `hops` its route has.
+
+    The hops' fields are `hop1`, `hop2`, ...
+    """
     hop_fields: dict[str, list[int]] = {f"hop{hop}": [_NO_LINK] * len(ballots) for hop in range(1, width)}
     for number, ballot in enumerate(ballots):
         for hop, link in enumerate(ballot.route.links, start=1):
@@ -165,18 +176,20 @@ def _ballot_details(ballots: Sequence[Ballot], width: int, fields: Fields, work:
         rule=[ballot.rule_number for ballot in ballots],
         field=[fields.number(field) for field in voted_on],
         is_on_edge=[int(field.link is not None) for field in voted_on],
+        terms=[len(set(ballot.expression.terms)) for ballot in ballots],
         hops=[len(ballot.route.links) for ballot in ballots],
         **hop_fields,
     )
 
 
 def _usual_routes(voters: DataFrame, width: int) -> DataFrame:
-    """Out: `ballot`, `g`, a value as `suggested`, and `usual0`, `usual1`, ...
+    """Out: `ballot`, `g`, a value as `suggested`, `usual_stored`, and `usual0`, `usual1`, ...
 
-    `usual0` is the `v0` of all who vote for that value, or null if they differ in it.
+    `usual0` is the `v0` of all who vote for that value, or null if they differ in it. So with `stored`.
     """
     agreed = (F.expr(f"IF(min(v{i}) = max(v{i}), min(v{i}), NULL) AS usual{i}") for i in range(width))
-    return voters.groupBy(*_GROUP, F.col("value").alias("suggested")).agg(*agreed)
+    stored = F.expr("IF(min(stored) = max(stored), min(stored), NULL) AS usual_stored")
+    return voters.groupBy(*_GROUP, F.col("value").alias("suggested")).agg(stored, *agreed)
 
 
 def _wrong_turn(width: int) -> dict[str, Column]:
@@ -201,6 +214,23 @@ def _wrong_turn(width: int) -> dict[str, Column]:
     }
 
 
+def _as_stored(losers: DataFrame) -> DataFrame:
+    """Turns `value` and `suggested` from the expression's into the term's.
+
+    If 48.85 is the right `round(x.lat, 2)`, and its voters hold both 48.851 and 48.853, then no value is suggested.
+    """
+    confidence = "IF(usual_stored IS NULL, confidence / terms, confidence)"
+    reason = f"IF(usual_stored IS NULL, IF({confidence} >= {LIKELY}D, 'outlier', 'conflict'), reason)"
+    return losers.where("NOT stored <=> usual_stored").withColumns(
+        {
+            "value": F.col("stored"),
+            "suggested": F.col("usual_stored"),
+            "reason": F.expr(reason),
+            "confidence": F.expr(confidence),
+        }
+    )
+
+
 def outvoted_values(ballots: Sequence[Ballot], fields: Fields, clock: Clock, work: Workspace) -> DataFrame:
     """Out: `EVIDENCE`, against each voter whose value loses. All ballots are counted in one table."""
     width = max(2, *(len(ballot.route.variables) for ballot in ballots))
@@ -221,4 +251,6 @@ def outvoted_values(ballots: Sequence[Ballot], fields: Fields, clock: Clock, wor
         .join(_usual_routes(voters, width), [*_GROUP, "suggested"], "inner")
         .join(_ballot_details(ballots, width, fields, work), "ballot", "inner")
     )
-    return as_evidence(rows, id=F.col("v0"), far_id=F.expr("IF(is_on_edge = 1, v1, '')"), **_wrong_turn(width))
+    return as_evidence(
+        _as_stored(rows), id=F.col("v0"), far_id=F.expr("IF(is_on_edge = 1, v1, '')"), **_wrong_turn(width)
+    )

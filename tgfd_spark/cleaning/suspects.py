@@ -1,6 +1,7 @@
 """The steps from a check's violations to suspects, in order, and the rows that users get.
 
-1. Gather evidence: values that lose their group's vote (`majority_votes`) or fail a literal (`failed_literals`).
+1. Gather evidence: values that lose their group's vote (`majority_votes`), fail a literal (`failed_literals`), or do
+   not fit their neighbours in time (`outliers`).
 2. Read what each blamed cell held in every snapshot (`histories`), and cut that into `episodes`.
 3. Weigh the evidence against those histories, and add up the rules (`confidence`).
 """
@@ -13,6 +14,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
+from tgfd_spark.checking.detection.violations import RuleViolations
 from tgfd_spark.checking.parallel_ted import ParallelTED
 from tgfd_spark.cleaning.confidence import SUSPECT_KEY, combine_rules, settle_ends, weigh_against_history
 from tgfd_spark.cleaning.evidence import SERIES, Fields
@@ -20,10 +22,12 @@ from tgfd_spark.cleaning.failed_literals import FailedLiterals
 from tgfd_spark.cleaning.histories import EDGE_COLUMNS, blame_edges, read_histories
 from tgfd_spark.cleaning.majority_votes import Ballot, outvoted_values
 from tgfd_spark.cleaning.marked_text import unmarked
+from tgfd_spark.cleaning.outliers import Outliers
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.values import as_time
 from tgfd_spark.engine.workspace import Workspace, no_rows_of, union_all
-from tgfd_spark.rules.literals import Same
+from tgfd_spark.rules.literals import FirstForm
+from tgfd_spark.rules.rule import Rule
 
 SUSPECT_COLUMNS = ("t", "id", "attribute", "value", "suggested", "confidence", "rules", "reason", "kind", *EDGE_COLUMNS)
 
@@ -31,21 +35,31 @@ _TEXT_COLUMNS = dict.fromkeys([*SUSPECT_KEY, "suggested", "reason"], "STRING")
 _BLAME_COLUMNS = _TEXT_COLUMNS | {"pos": "BIGINT", "rules": "ARRAY<STRING>", "confidence": "DOUBLE"}
 
 
+def _ballots(number: int, rule: Rule, violations: RuleViolations) -> Iterator[Ballot]:
+    groups = violations.evidence
+    if groups is None:
+        return
+    for expression in dict.fromkeys(literal.expression for literal in rule.then if isinstance(literal, FirstForm)):
+        for term in dict.fromkeys(expression.terms):
+            yield Ballot(number, rule, expression, term, violations.layout, groups)
+
+
 def _evidence(checked: Checked, fields: Fields, work: Workspace) -> Iterator[DataFrame]:
     """Out: tables of `EVIDENCE`."""
-    ballots = []
+    ballots: list[Ballot] = []
     for number, outcome in enumerate(checked.outcomes):
         rule = outcome.rule
         violations = outcome.violations
-        if violations is None or not outcome.tallies:
+        if violations is None or not outcome.tallies or rule.is_stays:
             continue
         literals = FailedLiterals(number, rule, violations, fields)
         yield from literals.in_conditions(checked.clock)
-        if rule.is_ordered:
+        if rule.is_directed:
+            yield from Outliers(number, rule, violations, fields, work).evidence(checked.clock)
+        if rule.is_ordered or rule.is_directed:
             yield from literals.in_pairs()
-        elif violations.evidence is not None:
-            terms = dict.fromkeys(literal.term for literal in rule.then if isinstance(literal, Same))
-            ballots += [Ballot(number, rule, term, violations.layout, violations.evidence) for term in terms]
+        else:
+            ballots += _ballots(number, rule, violations)
     if ballots:
         yield outvoted_values(ballots, fields, checked.clock, work)
 

@@ -18,6 +18,7 @@ from tgfd_spark.cleaning.patched_table import patched_table
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.rules.expressions import Aggregate
 from tgfd_spark.rules.loading import RuleFile
 from tgfd_spark.rules.rule import Rule
 
@@ -54,10 +55,15 @@ def _worse_rules(before: Checked, after: Checked) -> Iterator[_WorseRule]:
 
 
 def _is_read_by(rule: Rule) -> Column:
-    """True for a change to an attribute that the rule reads, or to an edge that its pattern may follow."""
+    """True for a change to an attribute that the rule reads, or to an edge that its pattern or a path may follow."""
     labels = {edge.label for edge in rule.match.edges}
+    terms = list(rule.terms)
+    for use in rule.path_uses:
+        labels |= {edge.label for edge in rule.pattern_of(use.path).edges}
+        if isinstance(use, Aggregate) and use.value is not None:
+            terms += use.value.terms
     is_on_edge = F.lit(True) if None in labels else F.col("attribute").isin(list(labels))
-    is_on_term = F.col("attribute").isin(["label", *(term.attribute for term in rule.terms)])
+    is_on_term = F.col("attribute").isin(["label", *(term.attribute for term in terms)])
     return F.when(F.col("kind") == "edge", is_on_edge).otherwise(is_on_term).eqNullSafe(True)
 
 

@@ -22,7 +22,11 @@ _REASONS = {
     "change": "a lasting change",
     "steady": "it did not move, so something else may have",
     "literal": "it fails a literal",
+    "expression": "it fails a literal",
+    "outlier": "it does not fit the values around it",
+    "conflict": "it or its partner is wrong",
 }
+_MAY_SUGGEST_NOTHING = ("literal", "expression", "outlier", "conflict")
 
 
 def first_rows(rows: DataFrame, limit: int, opened: OpenJob) -> list[dict[str, Any]]:
@@ -53,7 +57,7 @@ def _what_is_wrong(row: Mapping[str, Any]) -> str:
         return f"{edge} {should} {direction} {row['suggested']}"
     owner = row["id"] if row["kind"] == "attribute" else edge
     what = f"{row['attribute']} of {owner} is {_quoted(row['value'])}"
-    if row["reason"] == "literal" and row["suggested"] is None:
+    if row["reason"] in _MAY_SUGGEST_NOTHING and row["suggested"] is None:
         return what
     return f"{what}; it {should} be {_quoted(row['suggested'])}"
 
