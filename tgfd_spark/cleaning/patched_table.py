@@ -15,7 +15,7 @@ from tgfd_spark.graph.tables import Spelling, Table
 
 
 class _PatchedTable:
-    """Stands in for a `Table`, and differs from it only in `rows`."""
+    """Stands in for a `Table`, and differs from it only in its rows."""
 
     def __init__(self, changes: TableChanges, positions: Mapping[Spelling, int]) -> None:
         self._changes = changes
@@ -32,6 +32,9 @@ class _PatchedTable:
             position_by_t = {stamp: self._positions.get(spelling, -1) for spelling, stamp in stamps.items()}
         lookup = self._table.runtime.lookup(known_t=list(position_by_t), pos=list(position_by_t.values()))
         return rows.join(lookup, F.expr("t = known_t"), "left")
+
+    def masked_rows(self, columns: Mapping[str, str], bits: Mapping[Spelling, int]) -> DataFrame:
+        return self.rows(columns, bits)
 
     def rows(self, columns: Mapping[str, str], stamps: Mapping[Spelling, int] | None = None) -> DataFrame:
         table = self._table

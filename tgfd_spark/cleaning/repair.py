@@ -50,7 +50,7 @@ def check_confidence(least: float) -> None:
 
 def _that_fit(changes: TableChanges, snapshots: Snapshots, work: Workspace) -> DataFrame:
     """The changes whose cell can hold the suggestion."""
-    table = changes.table
+    table = changes.table.as_stored()
     if isinstance(table, FrameTable):
         return changes_that_fit(table, changes)
     assert isinstance(table, ParquetTable)
@@ -67,7 +67,7 @@ def _possible(changes: DataFrame, job: ParallelTED, snapshots: Snapshots, work: 
 
 
 def _copy(changes: TableChanges, snapshots: Snapshots, work: Workspace) -> Copy:
-    table = changes.table
+    table = changes.table.as_stored()
     if isinstance(table, FrameTable):
         return FrameCopy(table, changes, snapshots, work)
     assert isinstance(table, ParquetTable)

@@ -10,14 +10,17 @@ from contextlib import contextmanager
 
 from pyspark.sql import SparkSession
 
-from tgfd_spark.cli.options import GRAPH_ROLES, column_names, read_options
+from tgfd_spark.cli.options import GRAPH_ROLES, column_names, read_options, refuse_table_options, table_options
 from tgfd_spark.engine.classic import classic_session
 from tgfd_spark.engine.runtime import Runtime, logger, scheme_of
 from tgfd_spark.engine.sessions import connect, session
 from tgfd_spark.engine.storage.overlap import protect_graph
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.graph.footers import Remembered
+from tgfd_spark.graph.from_tables import is_in_catalog
 from tgfd_spark.graph.temporal_graph import Source
+from tgfd_spark.sources.mapping.mapping_file import load_mapping
+from tgfd_spark.sources.settings import settings_of
 
 
 def _start_session(arguments: Namespace) -> SparkSession:
@@ -42,7 +45,8 @@ def open_engine(arguments: Namespace) -> Iterator[Runtime]:
     runtime = Runtime(_start_session(arguments))
     try:
         with runtime.working():
-            protect_graph(runtime, arguments.graph)
+            if not is_in_catalog(arguments.graph):
+                protect_graph(runtime, arguments.graph)
             yield runtime
     finally:
         runtime.spark.stop()
@@ -51,6 +55,11 @@ def open_engine(arguments: Namespace) -> Iterator[Runtime]:
 def read_graph(arguments: Namespace, work: Workspace, known_footers: Remembered | None = None) -> Source:
     """The graph that the options of `add_graph` describe."""
     logger.info("reading the graph")
+    if arguments.mapping is not None:
+        mapping = load_mapping(arguments.mapping)
+        settings = settings_of(table_options(arguments), mapping.reading)
+        return Source.of_tables([arguments.graph, *arguments.more_tables], mapping, settings, arguments.format, work)
+    refuse_table_options(arguments)
     columns = column_names(arguments, GRAPH_ROLES)
     return Source.read(arguments.graph, columns, arguments.until, work, read_options(arguments), known_footers)
 

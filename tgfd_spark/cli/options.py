@@ -5,8 +5,13 @@ from __future__ import annotations
 import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ArgumentGroup
 from collections.abc import Mapping
+from typing import TYPE_CHECKING
 
+from tgfd_spark.errors import InputError
 from tgfd_spark.sources.formats.options import CHOICES, ReadOptions
+
+if TYPE_CHECKING:
+    from tgfd_spark.sources.settings import TableOptions
 
 GRAPH_ROLES = {
     "t": "the time",
@@ -17,6 +22,12 @@ GRAPH_ROLES = {
     "edge_label": "an edge's label, if it differs from --label-column",
 }
 """The columns that a `--ROLE-column` option can rename, with what each holds."""
+
+HISTORY_ROLES = {
+    "valid_from": "the start of a period",
+    "valid_to": "the end of a period",
+    "op": "a change's kind: insert, update, replace or delete",
+}
 
 
 def whole_number(text: str) -> int:
@@ -64,7 +75,7 @@ def add_engine_and_matching(command: ArgumentParser) -> None:
     engine.add_argument("--no-balance", action="store_true", help="leave the placement of work to the engine")
     engine.add_argument("--partitions", type=whole_number, metavar="N", help="balance the matching over N partitions")
     engine.add_argument(
-        "--superstep", type=whole_number, metavar="N", help="match N snapshots at once, up to 64, the default"
+        "--superstep", type=whole_number, metavar="N", help="match at most N snapshots at once; default: 64"
     )
 
 
@@ -73,10 +84,81 @@ def add_rules(command: ArgumentParser) -> None:
 
 
 def add_graph(command: ArgumentParser) -> None:
-    command.add_argument("graph", metavar="GRAPH", help="a folder with vertices and edges, as Parquet or CSV")
+    command.add_argument(
+        "graph", metavar="GRAPH", help="a folder with vertices and edges, as Parquet or CSV; with --mapping, a table"
+    )
+    command.add_argument(
+        "more_tables", nargs="*", default=[], metavar="TABLE", help="with --mapping: a file, a folder or table:NAME"
+    )
     command.add_argument("--until", metavar="T", help="ignore the snapshots after T")
-    add_column_names(command, GRAPH_ROLES)
+    add_mapping(command)
+    command.add_argument("--format", metavar="NAME", help="of the tables: csv, json, parquet or excel")
+    add_column_names(command, GRAPH_ROLES | HISTORY_ROLES)
     add_reading(command)
+    add_time(command)
+
+
+def add_mapping(command: ArgumentParser) -> None:
+    command.add_argument(
+        "--mapping", metavar="FILE", help="says which columns of plain tables make which vertices and edges"
+    )
+
+
+def add_time(command: ArgumentParser) -> _ArgumentGroup:
+    time = command.add_argument_group("time of tables")
+    time.add_argument(
+        "--at", metavar="T", help="the time of files without a time column; default: the date in their names"
+    )
+    time.add_argument(
+        "--every", metavar="SPAN", help="sample periods, or group events, by day, '6 hours', month, 10, ..."
+    )
+    time.add_argument("--inclusive-end", action="store_true", help="a period still holds at its valid_to")
+    time.add_argument("--time-from-path", metavar="PATTERN", help="where in a file's path its time is: 'gw{t}.csv'")
+    time.add_argument(
+        "--versions",
+        action="store_true",
+        help="a snapshot of each version of a Delta or Iceberg table; with --every day, of each day's last",
+    )
+    time.add_argument("--change-feed", action="store_true", help="replay a Delta table's change feed, commit by commit")
+    time.add_argument(
+        "--row-key", action="append", default=[], metavar="COLUMN", help="says which row of a table a change is to"
+    )
+    time.add_argument("--order-column", metavar="NAME", help="orders a log's changes that have one time")
+    return time
+
+
+def table_options(arguments: Namespace) -> TableOptions:
+    """From `add_time`, `add_reading`, the column names and --until."""
+    return {
+        "at": arguments.at,
+        "every": arguments.every,
+        "until": arguments.until,
+        "inclusive_end": arguments.inclusive_end,
+        "columns": column_names(arguments, GRAPH_ROLES | HISTORY_ROLES),
+        "time_from_path": arguments.time_from_path,
+        "versions": arguments.versions,
+        "change_feed": arguments.change_feed,
+        "row_key": arguments.row_key,
+        "order_column": arguments.order_column,
+        "encoding": arguments.encoding,
+        "date_order": arguments.date_order,
+        "bad_rows": arguments.bad_rows,
+        "absent": arguments.absent,
+        "decimal_comma": arguments.decimal_comma,
+    }
+
+
+def refuse_table_options(arguments: Namespace) -> None:
+    """For a GRAPH without --mapping, on which they would have no effect."""
+    names = ("at", "every", "inclusive_end", "time_from_path", "versions", "change_feed", "row_key", "order_column")
+    for name in (*names, "format", *(f"{role}_column" for role in HISTORY_ROLES)):
+        if getattr(arguments, name):
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag} is for tables, which need a --mapping; or make a graph first, with tgfd ingest")
+    if arguments.more_tables or arguments.graph.startswith("table:"):
+        raise InputError(
+            f"{[arguments.graph, *arguments.more_tables][-1]}: a table in place of a GRAPH needs a --mapping"
+        )
 
 
 def add_job_options(command: ArgumentParser) -> None:

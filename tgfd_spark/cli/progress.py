@@ -53,6 +53,8 @@ class _Progress(logging.Handler):
             write_stderr(lambda: self._console.print(f"warning: {text}", soft_wrap=True))
         elif self._verbose:
             print_to_stderr(self._with_clock(text))
+        elif record.levelno > logging.INFO and not self._quiet:
+            write_stderr(lambda: self._console.print(text, soft_wrap=True))
         elif record.levelno == logging.INFO:
             self._step = text
 

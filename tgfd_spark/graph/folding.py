@@ -87,7 +87,7 @@ def _aliases(views: Collection[View]) -> dict[str, str]:
 def rows_to_fold(table: Table, bits: Mapping[Spelling, int], views: Collection[View]) -> DataFrame:
     """Out: a snapshot's bit as `t`, the keys, `label`, and what the views read as `r0`, `r1`, ..."""
     attributes = {alias: name for name, alias in _aliases(views).items()}
-    return table.rows({name: name for name in (*table.keys, "label")} | attributes, bits)
+    return table.masked_rows({name: name for name in (*table.keys, "label")} | attributes, bits)
 
 
 def unfolded(earlier: Fold, carried: Collection[View], table: Table, views: Collection[View]) -> DataFrame:

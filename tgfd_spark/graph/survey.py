@@ -119,6 +119,10 @@ class Survey:
 
 def count_rows(table: Table, only: Sequence[Spelling] | None = None) -> list[Count]:
     """Of the snapshots that are spelled `only`, or of all."""
+    known = table.known_counts()
+    if known is not None:
+        wanted = None if only is None else set(only)
+        return [Count(t, label, False, rows) for (t, label), rows in known.items() if wanted is None or t in wanted]
     stamps = None if only is None else {spelling: index for index, spelling in enumerate(only)}
     rows = table.rows({name: name for name in ("label", *table.doubtful_keys)}, stamps)
     is_keyless = F.expr(" OR ".join(f"{key} IS NULL" for key in table.doubtful_keys) or "false").alias("keyless")

@@ -17,6 +17,7 @@ from tgfd_spark.engine.values import carrier, recast
 from tgfd_spark.engine.workspace import no_rows_of, union_all
 from tgfd_spark.errors import InputError
 from tgfd_spark.graph.catalog import EarlierTypes
+from tgfd_spark.graph.row_hashes import hash_sums, named_hash
 from tgfd_spark.rules.value_types import FIXED_POINT, TEXT, TIMESTAMP, Kind, ValueType, wider_type
 from tgfd_spark.sources.column_names import ColumnNames
 
@@ -123,14 +124,23 @@ class Table(ABC):
             carriers["t"] = "BIGINT"
         return no_rows_of(self.runtime.spark, carriers)
 
+    def masked_rows(self, columns: Mapping[str, str], bits: Mapping[Spelling, int]) -> DataFrame:
+        """Like `rows`, but one that several snapshots hold may come once, with all their bits as `t`."""
+        return self.rows(columns, bits)
+
+    def known_counts(self) -> Mapping[tuple[Spelling, str | None], int] | None:
+        """The rows of each `t` and label, if they can be counted without going through them snapshot by snapshot."""
+        return None
+
+    def as_stored(self) -> Table:
+        """The same rows in a table that can be copied."""
+        return self
+
     def signatures(self) -> dict[Spelling | None, str]:
         """For each `t`, a text that changes when its rows do."""
         names = {f"s{index}": name for index, name in enumerate(sorted(self.columns))}
-        # A hash skips nulls, so a new column changes only the snapshots that have a value in it.
-        salted = (F.when(F.col(alias).isNotNull(), F.xxhash64(F.lit(name), alias)) for alias, name in names.items())
-        hashes = self.rows(names).select("t", F.xxhash64(*salted).alias("h"))
-        sums = hashes.groupBy("t").agg(F.count("*"), F.expr("sum(h & 2147483647)"), F.expr("sum(shiftright(h, 33))"))
-        return {row[0]: signature_of(self.keys, *row) for row in sums.collect()}
+        hashes = {alias: named_hash(name, alias) for alias, name in names.items()}
+        return {row[0]: signature_of(self.keys, *row) for row in hash_sums(self.rows(names), hashes, self.runtime)}
 
     def earlier_types(self, instants: Mapping[Spelling, int]) -> dict[str, EarlierTypes]:
         """For each column that has widened, the earlier types in which its values are written differently."""

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager
+from typing import Any, Unpack
 
 from pyspark.sql import DataFrame, SparkSession
 
@@ -15,12 +16,16 @@ from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
 from tgfd_spark.graph.footers import Remembered
 from tgfd_spark.graph.frame_table import FrameTable
+from tgfd_spark.graph.from_tables import Tables, mapped_tables, paths_among
 from tgfd_spark.graph.reading import GraphReader
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.rules.timeline import Moment
 from tgfd_spark.rules.value_types import EXACT_NUMBER, FIXED_POINT, INTEGER, NUMERIC, TEXT, Kind, ValueType
 from tgfd_spark.sources.column_names import ColumnNames
 from tgfd_spark.sources.formats.options import ReadOptions, texts_of
+from tgfd_spark.sources.mapping.mapping_file import load_mapping
+from tgfd_spark.sources.mapping.model import GraphMapping
+from tgfd_spark.sources.settings import Settings, TableOptions, settings_of
 
 
 def id_type_of(vertices: Table, edges: Table) -> ValueType:
@@ -63,6 +68,14 @@ class Source:
             reader = GraphReader(path, ColumnNames(columns or {}), until, work, options or ReadOptions(), remembered)
             vertices, edges = reader.tables()
             return cls(vertices, edges, until, path)
+
+    @classmethod
+    def of_tables(
+        cls, tables: Tables, mapping: GraphMapping, settings: Settings, given_format: str | None, work: Workspace
+    ) -> Source:
+        with work.runtime.working():
+            vertices, edges = mapped_tables(tables, mapping, settings, given_format, work)
+        return cls(vertices, edges, until=None, path=next(iter(paths_among(tables)), None))
 
     def copy(self) -> Source:
         """One whose tables can be given more columns."""
@@ -121,6 +134,40 @@ class TemporalGraph:
             work = Workspace.open(runtime, work_dir)
         graph = cls.__new__(cls)
         graph._source = Source.read(os.fspath(path), columns, until, work, options)
+        return graph
+
+    @classmethod
+    def from_tables(
+        cls,
+        spark: SparkSession,
+        tables: Tables,
+        mapping: str | os.PathLike[str] | Mapping[str, Any],
+        *,
+        work_dir: str | os.PathLike[str] | None = None,
+        format: str | None = None,
+        **options: Unpack[TableOptions],
+    ) -> TemporalGraph:
+        """The graph that `mapping` makes of plain tables. It is not stored: each query reads the tables.
+
+        A table is a file or a folder, a Delta or Iceberg table, `table:NAME` in the session's catalog, or a DataFrame.
+        Give one, a list, or a dictionary whose keys are the names for the mapping's `files`. Files that only the
+        driver can parse, such as CSV, are converted now, into `work_dir` if one is given.
+
+        The `options` are those of `ingest` for time and for reading: `at`, `every`, `since`, `until`, `inclusive_end`,
+        `columns`, `time_from_path`, `versions`, `change_feed`, `row_key`, `order_column`, `encoding`, `date_order`,
+        `bad_rows`, `absent` and `decimal_comma`.
+        """
+        if isinstance(tables, Iterator):
+            tables = list(tables)
+        graph_mapping = load_mapping(mapping)
+        settings = settings_of(options, graph_mapping.reading)
+        runtime = Runtime(spark)
+        with runtime.working():
+            for path in paths_among(tables):
+                protect_graph(runtime, path)
+            work = Workspace.open(runtime, work_dir)
+        graph = cls.__new__(cls)
+        graph._source = Source.of_tables(tables, graph_mapping, settings, format, work)
         return graph
 
     def __repr__(self) -> str:

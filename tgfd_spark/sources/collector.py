@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import logging
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 
 import numpy as np
 import pyarrow as pa
 
 from tgfd_spark.errors import InputError
+from tgfd_spark.rules.instants import MICROS_PER_DAY
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS
 from tgfd_spark.sources.bookkeeping import FROM, ORDER, TIME, TIME_COLUMNS, TO
 from tgfd_spark.sources.columns.column_types import ColumnTypes
@@ -23,23 +23,17 @@ from tgfd_spark.sources.sides import SIDES, VERTICES
 from tgfd_spark.sources.source_files import SourceFile
 from tgfd_spark.sources.spill import Scratch, Snapshots, Spill
 
-logger = logging.getLogger("tgfd_spark")
-
 
 class Stage(Enum):
     """What is still to be done to rows."""
 
     READY = auto()
     """Nothing: they are vertices or edges."""
-    MAPPED = auto()
-    """A mapping made them, and those of one vertex are to be merged."""
     FACTS = auto()
     """Each is one label or value of a vertex, and they are to be combined."""
     CHANGES = auto()
     """They are to be applied to the snapshot before."""
 
-
-_GROUPED_BY_EVERY = (Stage.MAPPED, Stage.CHANGES)
 
 Collected = dict[tuple[str, Stage], Snapshots]
 """For a side and a stage, the rows at each time."""
@@ -53,7 +47,7 @@ class Collector:
         self.settings = settings
         self.bad = BadRows(settings.reading.bad_rows)
         self.times = Times(settings.reading.date_order)
-        typed_files = {source.file.shown for source in sources if source.format == "parquet"}
+        typed_files = {source.file.shown for source in sources if source.is_typed}
         self.types = {side: ColumnTypes(side, typed_files) for side in SIDES}
         self._periods = Periods(
             scratch, self.times, self.bad, every=settings.every, inclusive_end=settings.inclusive_end
@@ -63,13 +57,17 @@ class Collector:
         self._rows_with_periods: dict[tuple[str, Stage], Spill] = defaultdict(lambda: Spill(scratch))
         self._change_file_times: list[Stamp] = []
         self._change_count = 0
+        self._mapped_times: set[Stamp] = set()
+        self._has_mapped_rows = False
+        self.grid: list[int] = []
+        """After `finish`, the ticks of the snapshots, apart from those that only changes make."""
 
-    def _snapshot_of(self, text: str | None, stage: Stage) -> Stamp:
-        """The time of the snapshot that a row with the time `text` belongs to."""
+    def _snapshot_of(self, text: str | None, stage: Stage | None = None) -> Stamp:
+        """The time of the snapshot that a row with the time `text` belongs to. A mapped row has no stage."""
         stamp = stamp_of(text or "")
         assert stamp is not None
         every = self.settings.every
-        if every is None or stage not in _GROUPED_BY_EVERY:
+        if every is None or stage in (Stage.READY, Stage.FACTS):
             return stamp
         every.require_for(stamp.kind)
         day_first, month_first = (None if tick is None else every.floor(tick) for tick in stamp.ticks)
@@ -78,7 +76,7 @@ class Collector:
     def add(self, side: str, stage: Stage, table: pa.Table, file: str) -> None:
         """`table` has the time columns that `RowTimes.timed` adds."""
         values = table.drop_columns([name for name in TIME_COLUMNS if name in table.column_names])
-        if stage in (Stage.READY, Stage.MAPPED):
+        if stage is Stage.READY:
             values = self.types[side].conformed(values, file)
         if TIME not in table.column_names:
             values = values.append_column(FROM, table[FROM]).append_column(TO, table[TO])
@@ -98,6 +96,30 @@ class Collector:
             raise InputError(message)
         spill.add_each(snapshots, indexes, values)
 
+    def note_mapped_times(self, texts: Iterable[str], file: str) -> None:
+        """The engine holds a mapping's rows, so only their times are collected."""
+        self._has_mapped_rows = True
+        self._mapped_times.update(map(self._snapshot_of, texts))
+        if len(self._mapped_times) > MAX_SNAPSHOTS:
+            message = f"a graph may have {MAX_SNAPSHOTS:,} snapshots; --every day would group the rows by day"
+            raise InputError(f"{file}: {message}")
+
+    def mapped_tick(self, text: str) -> int:
+        """Of the snapshot that holds a mapped row with this time. Ask when everything has been read."""
+        return self.times.tick(self._snapshot_of(text))
+
+    def is_in_range(self, tick: int) -> bool:
+        since = self.row_times.tick_of_option("since")
+        until = self.row_times.tick_of_option("until")
+        return (since is None or tick >= since) and (until is None or tick <= until)
+
+    def kind_of(self, ticks: Iterable[int]) -> str:
+        """Timestamps that were sampled or grouped by whole days make dates."""
+        every = self.settings.every
+        if every and every.is_whole_days and all(tick % MICROS_PER_DAY == 0 for tick in ticks):
+            return "date"
+        return self.times.kind
+
     def note_change_file(self, when: When) -> None:
         """A change file makes a snapshot even if it is empty."""
         self._change_file_times.append(self._snapshot_of(when.text, Stage.CHANGES))
@@ -105,15 +127,13 @@ class Collector:
     def _check_every(self) -> None:
         kind = self.times.kind
         spills = [*self._rows_at_a_time.values(), *self._rows_with_periods.values()]
-        if self.settings.every is None or not any(spill.key_count for spill in spills):
+        has_rows = self._has_mapped_rows or any(spill.key_count for spill in spills)
+        if self.settings.every is None or not has_rows:
             return
         self.settings.every.require_for(kind)
-        has_grouped_rows = any(stage in _GROUPED_BY_EVERY for _, stage in self._rows_at_a_time)
-        if not (has_grouped_rows or self._rows_with_periods):
-            logger.warning("--every is for periods, mapped tables and change logs, and does nothing here")
 
     def _times_to_sample(self, collected: Collected) -> list[int]:
-        dated: set[int] = set()
+        dated = set(map(self.times.tick, self._mapped_times))
         for (_, stage), snapshots in collected.items():
             if stage is not Stage.CHANGES:
                 dated.update(snapshots)
@@ -133,8 +153,8 @@ class Collector:
             collected[side_and_stage] = spill.parts(self.times.tick)
         for stamp in self._change_file_times:
             collected[VERTICES, Stage.CHANGES].setdefault(self.times.tick(stamp), [])
-        grid = self._times_to_sample(collected)
+        self.grid = self._times_to_sample(collected)
         for side_and_stage, spill in self._rows_with_periods.items():
-            for tick, parts in self._periods.sample(spill.parts().get(None, []), grid).items():
+            for tick, parts in self._periods.sample(spill.parts().get(None, []), self.grid).items():
                 collected[side_and_stage].setdefault(tick, []).extend(parts)
         return collected

@@ -14,7 +14,7 @@ from tgfd_spark.sources.formats.tabular import read_table
 from tgfd_spark.sources.source_files import SourceFile
 
 
-def _folder_columns(source: SourceFile, wanted: Collection[str]) -> Iterator[tuple[str, str | None]]:
+def folder_columns(source: SourceFile, wanted: Collection[str]) -> Iterator[tuple[str, str | None]]:
     """Folders such as `label=person` count as columns. Those that spell the time do so only if they are asked for."""
     for name, text in source.partition:
         spells_time = name in ("year", "month", "day") or text == source.time
@@ -24,10 +24,10 @@ def _folder_columns(source: SourceFile, wanted: Collection[str]) -> Iterator[tup
 
 def table_batches(source: SourceFile, wanted: Collection[str], collector: Collector) -> Iterator[Rows]:
     """All columns are read. `wanted` names those by which the header is known."""
-    folder_columns = list(_folder_columns(source, wanted))
+    from_folders = list(folder_columns(source, wanted))
     for rows in read_table(source.file, source.format, wanted, collector.settings.reading, collector.bad):
         table = with_ordinary_layouts(rows.table)
-        for name, text in folder_columns:
+        for name, text in from_folders:
             if name not in table.column_names:
                 table = table.append_column(name, pa.repeat(pa.scalar(text, pa.string()), len(rows)))
         yield rows.having(table)

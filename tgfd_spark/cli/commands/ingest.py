@@ -8,66 +8,43 @@ from collections.abc import Mapping
 from typing import Any
 
 from tgfd_spark.cli.display import show_lines
-from tgfd_spark.cli.options import GRAPH_ROLES, add_column_names, add_reading, column_names
+from tgfd_spark.cli.options import (
+    GRAPH_ROLES,
+    HISTORY_ROLES,
+    add_column_names,
+    add_mapping,
+    add_reading,
+    add_time,
+    table_options,
+)
 from tgfd_spark.cli.reply import Reply
 
 HELP = "turn dated files, periods, plain tables, change logs, RDF or DOT into a graph"
-
-_ROLES = GRAPH_ROLES | {
-    "valid_from": "the start of a period",
-    "valid_to": "the end of a period",
-    "op": "a change's kind: insert, update, replace or delete",
-}
 
 
 def add_options(command: ArgumentParser) -> None:
     command.add_argument("sources", nargs="+", metavar="SOURCE", help="a file or a folder")
     command.add_argument("--out", required=True, metavar="GRAPH", help="the folder to write")
-    command.add_argument(
-        "--mapping", metavar="FILE", help="says which columns of plain tables make which vertices and edges"
-    )
+    add_mapping(command)
     command.add_argument("--append", action="store_true", help="add the snapshots to the graph that is there")
     command.add_argument(
         "--replace", action="store_true", help="replace that graph; with --append, only the snapshots that are read"
     )
     command.add_argument("--format", metavar="NAME", help="csv, json, parquet, excel, ntriples, turtle, dot or gmark")
-    add_column_names(command, _ROLES)
+    add_column_names(command, GRAPH_ROLES | HISTORY_ROLES)
     add_reading(command)
 
-    time = command.add_argument_group("time")
-    time.add_argument(
-        "--at", metavar="T", help="the time of files without a time column; default: the date in their names"
-    )
-    time.add_argument(
-        "--every", metavar="SPAN", help="sample periods, or group events, by day, '6 hours', month, 10, ..."
-    )
+    time = add_time(command)
     time.add_argument("--since", metavar="T", help="the first snapshot to write")
     time.add_argument("--until", metavar="T", help="write no snapshot after T")
-    time.add_argument("--inclusive-end", action="store_true", help="a period still holds at its valid_to")
-
-    time.add_argument("--time-from-path", metavar="PATTERN", help="where in a path the time is, as in 'gw{t}.csv'")
-
-    history = command.add_argument_group("history")
-    history.add_argument(
-        "--versions", action="store_true", help="a snapshot of each version of a Delta or Iceberg table"
-    )
-    history.add_argument("--change-feed", action="store_true", help="replay a Delta table's change feed")
-    history.add_argument("--git", metavar="REPO", help="a snapshot of each commit of REPO that changes the sources")
-    history.add_argument(
+    time.add_argument("--git", metavar="REPO", help="a snapshot of each commit of REPO that changes the sources")
+    time.add_argument(
         "--skip-commit",
         action="append",
         default=[],
         metavar="ID",
         help="leave out this commit, or with 'broken' all at which a file is broken or missing",
     )
-    history.add_argument(
-        "--row-key",
-        action="append",
-        default=[],
-        metavar="COLUMN",
-        help="says which row of a plain table a change is to",
-    )
-    history.add_argument("--order-column", metavar="NAME", help="orders a log's changes that have one time")
 
     rdf = command.add_argument_group("RDF and gMark")
     rdf.add_argument("--attributes", metavar="A,B", default="", help="keep only these attributes")
@@ -79,33 +56,20 @@ def add_options(command: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Reply:
     from tgfd_spark.graph.writing.ingestion import ingest
 
+    options = table_options(arguments)
+    options["since"] = arguments.since
     counts = ingest(
         arguments.sources,
         arguments.out,
         mapping=arguments.mapping,
         append=arguments.append,
         replace=arguments.replace,
-        at=arguments.at,
-        every=arguments.every,
-        since=arguments.since,
-        until=arguments.until,
-        inclusive_end=arguments.inclusive_end,
-        columns=column_names(arguments, _ROLES),
         format=arguments.format,
         attributes=arguments.attributes.replace(",", " ").split(),
         authors_names=arguments.authors_names,
-        encoding=arguments.encoding,
-        date_order=arguments.date_order,
-        bad_rows=arguments.bad_rows,
-        absent=arguments.absent,
-        decimal_comma=arguments.decimal_comma,
-        time_from_path=arguments.time_from_path,
-        versions=arguments.versions,
-        change_feed=arguments.change_feed,
         git=arguments.git,
         skip_commits=arguments.skip_commit,
-        row_key=arguments.row_key,
-        order_column=arguments.order_column,
+        **options,
     )
     return Reply(counts, lambda: _show(counts, arguments))
 

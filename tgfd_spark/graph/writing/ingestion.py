@@ -5,29 +5,31 @@ from __future__ import annotations
 import dataclasses
 import logging
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from datetime import date
-from typing import Any
+import uuid
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING, Any
 
+from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.engine.storage.overlap import is_inside_tables
 from tgfd_spark.errors import InputError, listed
 from tgfd_spark.graph.writing.graph_folder import GraphFolder
 from tgfd_spark.graph.writing.snapshot_files import with_ids_that_meet
-from tgfd_spark.rules.instants import MICROS_PER_DAY, tick_text
+from tgfd_spark.rules.instants import tick_text
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS, Moment
 from tgfd_spark.sources.collector import Collector
 from tgfd_spark.sources.formats.options import ReadOptions, texts_of
 from tgfd_spark.sources.graph_files.graph_tables import columns_with_roles
-from tgfd_spark.sources.history.guesses import announce
-from tgfd_spark.sources.history.options import HistoryOptions
-from tgfd_spark.sources.history.sampling import Every
 from tgfd_spark.sources.mapping.mapping_file import load_mapping
 from tgfd_spark.sources.mapping.model import GraphMapping
-from tgfd_spark.sources.reading import SnapshotReader
-from tgfd_spark.sources.settings import Settings
+from tgfd_spark.sources.reading import SnapshotReader, worth_reading
+from tgfd_spark.sources.settings import Settings, TableOptions, settings_of
 from tgfd_spark.sources.sides import EDGES, SIDES, VERTICES
 from tgfd_spark.sources.source_files import RDF_FORMATS, SourceFile, find_sources
 from tgfd_spark.sources.spill import Snapshots
+
+if TYPE_CHECKING:
+    from tgfd_spark.sources.mapping.mapper import Mapper
 
 logger = logging.getLogger("tgfd_spark")
 
@@ -79,33 +81,63 @@ def ingest(
         if is_inside_tables(out_path, source):
             message = f"this is in the graph that is being read ({source}); choose a place outside it"
             raise InputError(f"{out_path}: {message}")
-    graph_mapping = None
-    if mapping is not None:
-        graph_mapping = load_mapping(mapping if isinstance(mapping, Mapping) else _path(mapping))
-    reading = ReadOptions(encoding, date_order, bad_rows, texts_of(absent), texts_of(decimal_comma))
-    settings = Settings(
-        reading=_over_defaults_of(graph_mapping, reading),
-        columns=dict(columns or {}),
-        at=_text(at),
-        since=_text(since),
-        until=_text(until),
-        every=None if every is None else Every.parse(str(every)),
+    graph_mapping = None if mapping is None else load_mapping(mapping)
+    options = TableOptions(
+        at=at,
+        every=every,
+        since=since,
+        until=until,
         inclusive_end=inclusive_end,
-        attributes=texts_of(attributes),
-        authors_names=authors_names,
-        history=HistoryOptions(
-            time_from_path=time_from_path,
-            versions=versions,
-            change_feed=change_feed,
-            git=None if git is None else _path(git),
-            skip_commits=texts_of(skip_commits),
-            row_key=texts_of(row_key),
-            order_column=order_column,
-        ),
+        columns=columns,
+        time_from_path=time_from_path,
+        versions=versions,
+        change_feed=change_feed,
+        row_key=row_key,
+        order_column=order_column,
+        encoding=encoding,
+        date_order=date_order,
+        bad_rows=bad_rows,
+        absent=absent,
+        decimal_comma=decimal_comma,
     )
-    files = find_sources(source_paths, format, out_path, settings)
+    settings = settings_of(options, graph_mapping.reading if graph_mapping else ReadOptions())
+    history = dataclasses.replace(
+        settings.history, git=None if git is None else _path(git), skip_commits=texts_of(skip_commits)
+    )
+    settings = dataclasses.replace(
+        settings, attributes=texts_of(attributes), authors_names=authors_names, history=history
+    )
+    wanted = graph_mapping.columns if graph_mapping else columns_with_roles(settings)
+    files = find_sources(source_paths, format, out_path, settings, wanted)
     with GraphFolder.open(out_path, append=append, replace=replace) as folder:
         return _ingest_files(files, graph_mapping, settings, folder)
+
+
+@contextmanager
+def _mapper_for(
+    mapping: GraphMapping | None, collector: Collector, stored: Mapping[str, Snapshots]
+) -> Iterator[Mapper | None]:
+    """A mapping runs on the embedded engine, in a session that the caller's own does not notice."""
+    if mapping is None:
+        yield None
+        return
+    from tgfd_spark.engine.environment import environment
+    from tgfd_spark.engine.runtime import CONNECT_MODE, Runtime
+    from tgfd_spark.engine.sessions import session
+    from tgfd_spark.engine.temporary import temporary_folder
+    from tgfd_spark.engine.workspace import Workspace
+    from tgfd_spark.sources.mapping.mapper import Mapper
+
+    scratch = collector.scratch
+    # Beside the graph, where there is room, and from where a finished file only needs a new name.
+    folder = scratch.storage.native(scratch.folder) if scratch.storage.is_local else temporary_folder()
+    with environment({CONNECT_MODE: "1"}), ExitStack() as stack:
+        runtime = Runtime(session())
+        stack.callback(runtime.spark.stop)
+        work = Workspace(runtime, ArrowStorage(folder), "file:" + join(folder, "engine-" + uuid.uuid4().hex))
+        stack.callback(work.clear)
+        with runtime.working():
+            yield Mapper(mapping, collector, work, stored=stored, keeps_types=True)
 
 
 def _ingest_files(
@@ -113,12 +145,10 @@ def _ingest_files(
 ) -> dict[str, Any]:
     collector = Collector(folder.scratch, settings, files)
     stored = folder.stored_snapshots(collector.times, collector.types)
-    reader = SnapshotReader(collector, mapping, stored)
-    files = reader.worth_reading(files)
-    if mapping is None:
-        files = announce(files, settings, columns_with_roles(settings))
-    graph = reader.read(files, needs_times=folder.is_appended_to)
-    kind = _kind_of_time(graph, collector)
+    files = worth_reading(files, mapping, settings)
+    with _mapper_for(mapping, collector, stored) as mapper:
+        graph = SnapshotReader(collector, mapper, stored).read(files, needs_times=folder.is_appended_to)
+    kind = collector.kind_of([*graph[VERTICES], *graph[EDGES]])
     if not graph[VERTICES]:
         _refuse_failed_export(files, folder, collector)
     _check_times(graph, stored, kind, folder)
@@ -150,28 +180,6 @@ def _paths(given: object) -> list[str]:
     if isinstance(given, Iterable) and not isinstance(given, str) and not is_data_frame:
         return [_path(source) for source in given]
     return [_path(given)]
-
-
-def _text(moment: Moment | None) -> str | None:
-    if moment is None:
-        return None
-    return moment.isoformat() if isinstance(moment, date) else str(moment)
-
-
-def _over_defaults_of(mapping: GraphMapping | None, options: ReadOptions) -> ReadOptions:
-    """What the caller gave wins over the mapping file."""
-    if mapping is None:
-        return options
-    given = {name: value for name, value in vars(options).items() if value}
-    return dataclasses.replace(mapping.reading, **given)
-
-
-def _kind_of_time(graph: Mapping[str, Snapshots], collector: Collector) -> str:
-    """Timestamps that were sampled or grouped by whole days make dates."""
-    kind = collector.times.kind
-    every = collector.settings.every
-    are_midnights = all(tick % MICROS_PER_DAY == 0 for tick in (*graph[VERTICES], *graph[EDGES]))
-    return "date" if every and every.is_whole_days and are_midnights else kind
 
 
 def _refuse_failed_export(files: Sequence[SourceFile], folder: GraphFolder, collector: Collector) -> None:

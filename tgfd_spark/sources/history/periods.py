@@ -50,7 +50,7 @@ def _is_since_ever(text: str | None) -> bool:
     return text is not None and _OPEN_START.fullmatch(text) is not None
 
 
-def _is_open_start(text: str | None) -> bool:
+def is_open_start(text: str | None) -> bool:
     return text is None or _is_since_ever(text)
 
 
@@ -126,7 +126,7 @@ class Periods:
         return np.array(ticks, np.int64)[indexes]
 
     def _starts_and_ends(self, table: pa.Table) -> tuple[_Integers, _Integers]:
-        return self._ticks(table[FROM], _is_open_start, _NO_START), self._ticks(table[TO], is_open_end, _NO_END)
+        return self._ticks(table[FROM], is_open_start, _NO_START), self._ticks(table[TO], is_open_end, _NO_END)
 
     def _all_periods(self) -> Iterator[Rows]:
         for file, parts in self._bounds.parts().items():

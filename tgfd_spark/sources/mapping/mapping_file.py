@@ -15,14 +15,26 @@ from tgfd_spark.rules.loading import MAX_FILE_BYTES
 from tgfd_spark.rules.syntax import Source
 from tgfd_spark.rules.text_files import decoded
 from tgfd_spark.rules.yaml_tree import Collection, Tree, is_mapping, location_of, read_yaml
+from tgfd_spark.sources.formats.headers import find_column
 from tgfd_spark.sources.formats.options import ReadOptions
-from tgfd_spark.sources.mapping.model import PLACEHOLDER, GraphMapping, MappedEdge, MappedVertex, TableMapping, Value
+from tgfd_spark.sources.mapping.model import (
+    DECLARED_TYPES,
+    PLACEHOLDER,
+    GraphMapping,
+    IdForm,
+    MappedEdge,
+    MappedVertex,
+    TableMapping,
+    Value,
+)
 
-FORMAT = 1
+FORMATS = ("1", "2")
 
 _READING_KEYS = ("encoding", "date_order", "bad_rows")
 _READING_LISTS = ("absent", "decimal_comma")
-_TABLE_KEYS = ("files", "t", "valid_from", "valid_to", "timeless", "vertices", "edges")
+_TABLE_KEYS = ("files", "t", "valid_from", "valid_to", "timeless", "types", "vertices", "edges")
+_VERTEX_KEYS = ("id", "key", "each", "split", "reference", "label", "attributes")
+_KEYS_OF_FORMAT_2 = ("key", "each", "split", "reference", "types")
 
 
 def _items_of(tree: Tree) -> list[Tree]:
@@ -37,6 +49,7 @@ class _Reader:
     """Each method reads one kind of entry. After a problem it gives a stand-in, so that reading can go on."""
 
     problems: list[Problem] = field(default_factory=list)
+    format: int | None = None
 
     def report(self, message: str, tree: Tree) -> None:
         self.problems.append(Problem(message, location_of(tree)))
@@ -52,6 +65,9 @@ class _Reader:
             name = self.text(key)
             if known is not None and name not in known:
                 self.report(f"unknown key {name[:60]!r}{suggest(name, known)}", key)
+            elif known is not None and name in _KEYS_OF_FORMAT_2 and self.format == 1:
+                self.report(f"{name!r} needs 'format: 2'", key)
+                found[name] = value
             elif name in found:
                 self.report(f"key {name!r} is given twice", key)
             else:
@@ -93,12 +109,59 @@ class _Reader:
         text = self.text(given["label"])
         return self.value(given["label"]) if PLACEHOLDER.search(text) else text
 
+    def flag(self, given: Mapping[str, Tree], key: str) -> bool:
+        if key not in given:
+            return False
+        text = self.text(given[key]).lower()
+        if text not in ("true", "false"):
+            self.report(f"{key!r} is true or false", given[key])
+        return text == "true"
+
+    def id_of(self, tree: Tree, given: Mapping[str, Tree]) -> tuple[IdForm, tuple[Value, ...]]:
+        forms = [form for form in IdForm if form in given]
+        if not forms:
+            self.report("'id' is missing here; or give 'key' or 'each' in its place", tree)
+            return IdForm.ID, ()
+        form, *others = forms
+        for other in others:
+            self.report(f"a vertex has only one of '{form}' and '{other}'", given[other])
+        if form is IdForm.KEY:
+            parts = _items_of(given[form]) or [given[form]]
+            return form, tuple(map(self.value, parts))
+        return form, (self.value(given[form]),)
+
     def vertex(self, name: str, tree: Tree) -> MappedVertex:
         given = {"id": tree}  # `city: Town` is short for `city: {id: Town}`
         if is_mapping(tree):
-            given = self.fields(tree, known=("id", "label", "attributes"), required=["id"])
-        id_ = self.value(given["id"]) if "id" in given else Value((), location_of(tree))
-        return MappedVertex(name, self.label(name, given), self.attributes(given.get("attributes"), ["id"]), id_)
+            given = self.fields(tree, _VERTEX_KEYS)
+        id_form, id_parts = self.id_of(tree, given)
+        is_reference = self.flag(given, "reference")
+        if "split" in given and "each" not in given:
+            self.report("'split' goes with 'each'", given["split"])
+        if is_reference and "attributes" in given:
+            self.report("a reference makes no vertex, so it has no attributes", given["attributes"])
+        return MappedVertex(
+            name=name,
+            label=self.label(name, given),
+            attributes=self.attributes(given.get("attributes"), ["id"]),
+            id_form=id_form,
+            id_parts=id_parts,
+            split=self.text(given["split"]) if "split" in given else None,
+            is_reference=is_reference,
+        )
+
+    def types(self, tree: Tree | None, columns: list[str]) -> dict[str, str]:
+        """By each of the table's `columns` that has a declared type."""
+        types = {}
+        for written, type_tree in self.fields(tree).items():
+            type_name = self.text(type_tree)
+            if type_name not in DECLARED_TYPES:
+                self.report(f"unknown type {type_name[:60]!r}{suggest(type_name, DECLARED_TYPES)}", type_tree)
+            column = find_column([written], columns)
+            if column is None:
+                self.report(f"this table uses no column {written!r}{suggest(written, columns)}", type_tree)
+            types[column or written] = type_name
+        return types
 
     def edge_end(self, tree: Tree | None, vertices: Keys[str]) -> str:
         if tree is None:
@@ -116,10 +179,7 @@ class _Reader:
         return MappedEdge(name, self.label(name, given), attributes, src, dst)
 
     def table(self, tree: Tree, given: Mapping[str, Tree]) -> TableMapping:
-        timeless = self.text(given["timeless"]).lower() if "timeless" in given else "false"
-        if timeless not in ("true", "false"):
-            self.report("timeless is true or false", given["timeless"])
-        is_timeless = timeless == "true"
+        is_timeless = self.flag(given, "timeless")
         time_keys = [key for key in ("t", "valid_from", "valid_to") if key in given]
         if time_keys and (is_timeless or time_keys not in (["t"], ["valid_from", "valid_to"])):
             self.report("a table has 't', or 'valid_from' and 'valid_to', or is timeless", given[time_keys[0]])
@@ -127,13 +187,14 @@ class _Reader:
         if not vertices:
             self.report("a table needs 'vertices', each with the column of its id", tree)
         edges = self.fields(given.get("edges"))
-        return TableMapping(
+        table = TableMapping(
             files=self.value(given["files"]) if "files" in given else None,
             time=tuple(self.value(given[key]) for key in time_keys),
             is_timeless=is_timeless,
             vertices=[self.vertex(name, vertex) for name, vertex in vertices.items()],
             edges=[self.edge(name, edge, vertices) for name, edge in edges.items()],
         )
+        return replace(table, types=self.types(given.get("types"), table.columns))
 
     def tables(self, tree: Tree, given: Mapping[str, Tree]) -> list[TableMapping]:
         """Those under `tables`, or else the one table that the whole document is."""
@@ -161,9 +222,15 @@ class _Reader:
 
     def document(self, tree: Tree) -> GraphMapping:
         given = self.fields(tree, ("format", *_READING_KEYS, *_READING_LISTS, "tables", *_TABLE_KEYS))
-        if "format" in given and self.text(given["format"]) != str(FORMAT):
-            self.report(f"this tgfd reads mappings of format {FORMAT}", given["format"])
-        return GraphMapping(reading=self.read_options(given), tables=self.tables(tree, given))
+        if "format" in given:
+            stated = self.text(given["format"])
+            if stated in FORMATS:
+                self.format = int(stated)
+            else:
+                self.report(f"this tgfd reads mappings of format {' and '.join(FORMATS)}", given["format"])
+        if self.format == 1 and "types" in given:
+            self.report("'types' needs 'format: 2'", given["types"])
+        return GraphMapping(reading=self.read_options(given), tables=self.tables(tree, given), format=self.format)
 
 
 def _text_of(path: str) -> str:
@@ -183,6 +250,8 @@ def load_mapping(given: str | os.PathLike[str] | Mapping[str, Any]) -> GraphMapp
     if isinstance(given, Mapping):
         file = "<mapping>"
         text = json.dumps(dict(given), indent=1, ensure_ascii=False, default=str)
+    elif not isinstance(given, str | os.PathLike) or not os.fspath(given):
+        raise InputError(f"a mapping is the path of a file, or a dictionary, not {given!r:.40}")
     else:
         file = os.fspath(given)
         text = _text_of(file)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import StrEnum
 
 from tgfd_spark.errors import Location
 from tgfd_spark.sources.formats.options import ReadOptions
 
 PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+DECLARED_TYPES = ("number", "integer", "date", "timestamp", "boolean", "text")
 
 
 @dataclass(frozen=True)
@@ -42,9 +44,21 @@ class Element:
         return [*label, *self.attributes.values()]
 
 
+class IdForm(StrEnum):
+    """The key under which a vertex's id is given."""
+
+    ID = "id"
+    KEY = "key"
+    EACH = "each"
+
+
 @dataclass(frozen=True)
 class MappedVertex(Element):
-    id: Value
+    id_form: IdForm
+    id_parts: tuple[Value, ...]
+    """One, unless it is a `key`."""
+    split: str | None = None
+    is_reference: bool = False
 
     @property
     def prefix(self) -> str:
@@ -53,7 +67,7 @@ class MappedVertex(Element):
 
     @property
     def values(self) -> list[Value]:
-        return [self.id, *super().values]
+        return [*self.id_parts, *super().values]
 
 
 @dataclass(frozen=True)
@@ -64,7 +78,7 @@ class MappedEdge(Element):
     dst: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class TableMapping:
     files: Value | None
     time: tuple[Value, ...]
@@ -72,6 +86,11 @@ class TableMapping:
     is_timeless: bool
     vertices: list[MappedVertex]
     edges: list[MappedEdge]
+    types: Mapping[str, str] = field(default_factory=dict)
+    """For a column, one of `DECLARED_TYPES`."""
+
+    def vertex(self, name: str) -> MappedVertex:
+        return next(vertex for vertex in self.vertices if vertex.name == name)
 
     @property
     def element_values(self) -> list[Value]:
@@ -85,10 +104,26 @@ class TableMapping:
         names = []
         for value in (*self.time, *self.element_values):
             names += value.columns
-        return names
+        return list(dict.fromkeys(names))
 
 
 @dataclass(frozen=True)
 class GraphMapping:
     tables: list[TableMapping]
     reading: ReadOptions
+    format: int | None = None
+    """As the file states it."""
+
+    @property
+    def columns(self) -> list[str]:
+        names = []
+        for table in self.tables:
+            names += table.columns
+        return names
+
+    @property
+    def vertices(self) -> list[MappedVertex]:
+        vertices = []
+        for table in self.tables:
+            vertices += table.vertices
+        return vertices
