@@ -16,7 +16,7 @@ test:
 	uv run pytest
 
 fast:
-	uv run pytest -m "not (slow or spark or s3 or airflow)"
+	uv run pytest -m "not (slow or spark or s3 or airflow or lakes)"
 
 format:
 	uv run ruff check --fix

@@ -6,6 +6,7 @@ import platform
 import tempfile
 
 import balancing
+import change
 import cliffs
 import comparisons
 import discovery
@@ -23,6 +24,7 @@ ALL = [
     *comparisons.ALL,
     *balancing.ALL,
     *cliffs.ALL,
+    *change.ALL,
     *experiments.ALL,
     nightly,
     report,

@@ -23,6 +23,7 @@ def _test(sample: Sample, condition: Condition) -> str:
     if isinstance(condition, OneOf):
         flags = [sample.flag(Compare(condition.term, "=", constant)) for constant in condition.constants]
         return f"({' OR '.join(flags)})"
+    assert isinstance(condition, Compare)
     is_equal = sample.flag(replace(condition, operator="="))
     return f"NOT {is_equal}" if condition.operator == "!=" else is_equal
 

@@ -44,6 +44,8 @@ def _sail_settings() -> dict[str, str]:
         "SAIL_PARQUET__COMPRESSION": "snappy",
         # With statistics, Sail takes a column whose min equals its max for a constant. Parquet leaves NaN out of both.
         "SAIL_EXECUTION__COLLECT_STATISTICS": "false",
+        # Sail plans by recursion, and the most deeply nested rule overflows its usual stack of 8 MiB.
+        "SAIL_RUNTIME__STACK_SIZE": str(64 * 2**20),
         # Past this much memory, sorts and aggregations spill to disk.
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
         "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(machine_memory() // 2),
