@@ -41,7 +41,7 @@ def evaluated(spark, rows, texts):
     """For each row, each literal's verdict; or the value as text, for an expression that stands alone."""
     names = sorted(set().union(*rows))
     inputs = {Term("x", name): Operand(f"c_{name}", TYPES[name[0]]) for name in names}
-    cells = [[number, *(row.get(name) for name in names)] for number, row in enumerate(rows)]
+    cells = [[number, *map(row.get, names)] for number, row in enumerate(rows)]
     with Runtime(spark).working():
         frame = spark.createDataFrame(cells, ", ".join(["number INT", *(f"{name} STRING" for name in names)]))
         frame = frame.selectExpr("number", *(f"CAST({n} AS {carrier(TYPES[n[0]])}) AS c_{n}" for n in names))
@@ -175,10 +175,10 @@ def test_the_edges_of_each_function(embedded, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("ansi", ["true", "false"])
-def test_spark_gives_the_same_in_any_mode_and_zone(classic, ansi):
+@pytest.mark.parametrize(("ansi", "names"), [("true", list(CASES)), ("false", ["overflow", "days"])])
+def test_spark_gives_the_same_in_any_mode_and_zone(classic, ansi, names):
     with settings(classic, ansi=ansi, zone="Asia/Kolkata"):
-        for name in CASES if ansi == "true" else ["overflow", "days"]:
+        for name in names:
             assert_case_holds(classic, name)
 
 
@@ -246,6 +246,7 @@ def test_integers_take_one_step_for_each_operand_and_operator():
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("spark", ["embedded", "connect"], indirect=True)
 def test_the_deepest_rule_runs(spark):
     sums = "x.d" + " + x.d" * 37 + " = 3.8"
     logic = "not (x.d = 5 or " * 18 + "x.d = 0.1" + ")" * 18
