@@ -113,3 +113,19 @@ def test_a_path_between_two_neighbours_is_not_tried_for_all_pairs(embedded):
     result = tgfd.check(tgfd.TemporalGraph(vertices.union(cities), homes.union(friends)), rule)
     assert figures(result) == ("failed", 49_999, 1, 1)
     assert result.warnings == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("runtime", "matcher"), [("embedded", "join"), ("classic", "motif")])
+def test_a_path_may_have_no_new_vertex(runtime, matcher, tmp_path, request):
+    countries = [{"id": name, "label": "country"} for name in "ab"]
+    write_snapshot(tmp_path, 1, countries, [("a", "borders", "b"), ("b", "borders", "a"), ("b", "borders", "b")])
+    write_snapshot(tmp_path, 2, countries, [("a", "borders", "b")])
+    mutual = Rule("mutual", match="(a:country)-[:borders]->(b:country)", then=["exists((b)-[:borders]->(a))"])
+    no_loop = Rule("no_loop", match="(a:country)", then=["count((a)-[:borders]-(a)) = 0"])
+    graph = tgfd.TemporalGraph.read(request.getfixturevalue(runtime), tmp_path)
+    rows = tgfd.check(graph, [mutual, no_loop], matcher=matcher).violations.collect()
+    assert sorted((row["rule"], row["t"], row["match"]["a"]) for row in rows) == [
+        ("mutual", 2, "a"),
+        ("no_loop", 1, "b"),
+    ]

@@ -137,7 +137,7 @@ CASES = {
             "upper(x.s) = 'ΟΔΟΣ İSS'",
             "length(trim(x.s2)) = 3",
             "concat(x.d, '|', x.m, '|', x.b, '|', 7) = '5.0|9.500000|true|7'",
-            "not has(concat(x.s, x.s3))",
+            "not has(concat(x.s, x.s3)) and concat(x.s, '') = x.s",
             "concat('1', '0') > '9' and concat('1', '0') = 10.0",
             "x.d matches '5[.]0' and not x.s4 matches 'a'",
             "length(concat('''); --', '\\', '${a}')) = 11",
