@@ -100,6 +100,10 @@ class Compiler:
             return arithmetic.carried(value, self.steps)
         return self._kept(value)
 
+    def number(self, expression: Expression) -> Computed:
+        """The expression as comparisons read it. A caller who reads its columns must keep them in `steps`."""
+        return self._values.number(expression)
+
     def _part(self, condition: Condition) -> Column:
         """A condition under `not`, `and` or `or`. Connect cannot send a deeply nested expression."""
         holds = self.condition(condition)
