@@ -158,6 +158,8 @@ class RowTimes:
         shown = source.file.shown
         if source.time_option is not None:
             return self.of_file(source, is_change_log=is_change_log)
+        if source.format == "delta-feed":
+            return When(column=usual_column)
         time_column = time_column_of(present, settings, usual_column)
         if period := period_of(present, settings):
             if source.time and not settings.columns.get("valid_from"):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
@@ -10,6 +11,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.engine.runtime import first_lines
 from tgfd_spark.errors import InputError
+from tgfd_spark.sources.history.notes import note
 from tgfd_spark.sources.history.time_range import TimeRange
 from tgfd_spark.sources.history.versions import Version, snapshots_of
 from tgfd_spark.sources.settings import Settings
@@ -60,18 +62,33 @@ def _frame_at(spark: SparkSession, name: str, version: Version, settings: Settin
     return frame
 
 
-def catalog_snapshots(spark: SparkSession, name: str, settings: Settings) -> list[tuple[str | None, DataFrame]]:
-    """Each frame with its time. Without `--versions` or `--change-feed` there is one, which has none."""
-    if not _TABLE_NAME.fullmatch(name):
-        raise InputError(f"table:{name}: expected a name such as table:sales.orders, with odd parts in backticks")
+def catalog_snapshots(
+    spark: SparkSession, name: str, settings: Settings, beside: Sequence[str] = ()
+) -> list[tuple[str | None, DataFrame]]:
+    """Each frame with its time. Without `--versions` or `--change-feed` there is one, which has none.
+
+    `beside` names the other tables of the graph. This one keeps its version at the times when only those change.
+    """
+    names = list(dict.fromkeys([name, *beside]))
+    for each in names:
+        if not _TABLE_NAME.fullmatch(each):
+            raise InputError(f"table:{each}: expected a name such as table:sales.orders, with odd parts in backticks")
     try:
         table = spark.table(name)
         table.schema  # noqa: B018
         if not (settings.history.versions or settings.history.change_feed):
             return [(None, table)]
-        [versions] = snapshots_of([_versions(spark, name)], settings.every)
+        versions = snapshots_of([_versions(spark, each) for each in names], settings.every)[0]
         time_range = TimeRange(settings, dict.fromkeys(versions, "a version"))
         times = [time for time in versions if time_range.holds(time)]
+        if times:
+            note(
+                "time from the versions of table:%s: %d snapshot(s), from %s to %s",
+                name,
+                len(times),
+                times[0],
+                times[-1],
+            )
         return [(time, _frame_at(spark, name, versions[time], settings)) for time in times]
     except PySparkException as error:
         raise InputError(f"table:{name}: cannot be read ({first_lines(error)})") from None

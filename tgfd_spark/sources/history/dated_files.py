@@ -34,7 +34,7 @@ _DATES = [
     (re.compile(_YEAR + r"[-_./]" + _MONTH + r"(?![-_.]?\d)"), "{0}-{1}"),
 ]
 _NUMBERED = re.compile(r"(?:.*[-_ .=]|t|v|snap|snapshot|day|step|changes?|vertices|nodes|edges)?(\d{1,18})", re.I)
-_SHARD = re.compile(r"(part|tgfd)[-_.]\d|\d+_\d+$")
+_SHARD = re.compile(r"(part|tgfd)[-_.]\d|\d+_\d+$|[0-9a-f]{32}|[-\d]*[0-9a-f]{8}(-[0-9a-f]{4}){3}-")
 _YEAR_AND_NUMBER = re.compile(r"(?<!\d[-_.])" + _YEAR + r"[-_\u2013](\d\d|\d{4})(?![-_.]?\d)")
 
 # The last word of a partition's name, as in `import_year=2024`.
@@ -45,6 +45,9 @@ _UNIT_OF_WORD = {
     **dict.fromkeys(("hour", "hr", "h", "hh"), "hour"),
     **dict.fromkeys(("minute", "min", "mi"), "minute"),
 }
+TIME_PARTITION = re.compile(
+    r"(\w*_)?(year|season|quarter|month|week|round|day|hour|hr|minute|time|ts|run|version|snapshot)(_id)?=", re.I
+)
 _COMPACT_HOUR = re.compile(_YEAR + _MONTH + r"([0-3]\d)" + _HOUR)
 
 
@@ -86,7 +89,7 @@ def _nearest_number(names: Sequence[str]) -> str | None:
     return None
 
 
-def unit_of(partition_name: str) -> str | None:
+def _unit_of(partition_name: str) -> str | None:
     """`import_year` gives `year`, and `region` None."""
     return _UNIT_OF_WORD.get(re.split(r"[-_. ]", partition_name.lower())[-1])
 
@@ -104,7 +107,7 @@ def _partition_date(names: Sequence[str]) -> str | None:
     for name, equals_sign, value in (name.partition("=") for name in names):
         if not equals_sign:
             continue
-        unit = unit_of(name)
+        unit = _unit_of(name)
         if unit and re.fullmatch("[0-9]{1,4}", value):
             numbers[unit] = int(value)
         else:
@@ -130,7 +133,7 @@ def time_in(names: Sequence[str]) -> str | None:
     partition_date = _partition_date(names)
     named_date = _nearest_date(names)
     if partition_date is None:
-        return named_date or _nearest_number(names)
+        return named_date or _nearest_number(list(filter(TIME_PARTITION.match, names))) or _nearest_number(names)
     is_day_of_that_month = not has_day(partition_date) and (named_date or "").startswith(partition_date)
     return named_date if is_day_of_that_month else partition_date
 

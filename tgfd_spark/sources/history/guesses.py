@@ -17,6 +17,7 @@ from tgfd_spark.sources.formats.rows import Rows
 from tgfd_spark.sources.history.dated_files import is_shard
 from tgfd_spark.sources.history.events import ChangeLog
 from tgfd_spark.sources.history.idle_options import Found, refuse_idle_options
+from tgfd_spark.sources.history.notes import note
 from tgfd_spark.sources.history.peeking import quietly, samples_of, series_of
 from tgfd_spark.sources.history.time_range import TimeRange
 from tgfd_spark.sources.row_times import period_of, time_column_of
@@ -24,9 +25,6 @@ from tgfd_spark.sources.settings import Settings
 from tgfd_spark.sources.source_file import TABLE_FORMATS, SourceFile
 
 logger = logging.getLogger("tgfd_spark")
-
-NOTE = logging.INFO + 5
-"""The level of what a user should see without asking, though nothing is wrong."""
 
 _TIME_ROLES = ("t", "valid_from", "valid_to")
 _ORIGINS = {
@@ -72,6 +70,8 @@ def _timing(source: SourceFile, sample: Rows | None, settings: Settings, mapped:
         return _Timing(_Kind.PERIOD if len(mapped) == 2 else _Kind.COLUMN, tuple(mapped), is_log)
     if source.time_option:
         return _Timing(_Kind.PATH, is_log=is_log)
+    if log and log.time_column and source.format == "delta-feed":
+        return _Timing(_Kind.COLUMN, (log.time_column,), is_log)
     if period := period_of(present, settings):
         return _Timing(_Kind.PERIOD, period, is_log)
     if column := time_column_of(present, settings, log.time_column if log else None):
@@ -88,9 +88,9 @@ def _files(count: int) -> str:
 def _note_own_times(timing: _Timing, count: int) -> None:
     what = f"{_files(count)} of changes" if timing.is_log else _files(count)
     if timing.kind is _Kind.PERIOD:
-        logger.log(NOTE, "time from the periods %r to %r, in %s", *timing.columns, what)
+        note("time from the periods %r to %r, in %s", *timing.columns, what)
     elif timing.kind is _Kind.COLUMN:
-        logger.log(NOTE, "time from the column %r, in %s", timing.columns[0], what)
+        note("time from the column %r, in %s", timing.columns[0], what)
 
 
 def _note_path_times(sources: Sequence[SourceFile], time_range: TimeRange, settings: Settings) -> None:
@@ -107,7 +107,7 @@ def _note_path_times(sources: Sequence[SourceFile], time_range: TimeRange, setti
         read = _files(len(texts))
         if settings.history.versions:
             read = f"{len(texts):,} version(s)"
-        logger.log(NOTE, "time from %s: %s for %s", origin, read, made)
+        note("time from %s: %s for %s", origin, read, made)
 
 
 def _warn_of_one_snapshot(sources: Sequence[SourceFile]) -> None:

@@ -13,13 +13,12 @@ from urllib.parse import unquote
 
 from tgfd_spark.errors import InputError
 from tgfd_spark.sources.formats.times import stamp_of
-from tgfd_spark.sources.history.dated_files import Seasons, date_in, has_day, is_shard, time_in
+from tgfd_spark.sources.history.dated_files import TIME_PARTITION, Seasons, date_in, has_day, is_shard, time_in
 from tgfd_spark.sources.source_file import SourceFile
 
 _TIME_IN_PATTERN = r"(?<!\d)(?P<t>\d{4}(?:/\d\d?){1,3}|[^/]+?)"
 _AFTER_PATTERN = r"(?:\.[A-Za-z]\w*)*(?:/|$)"
-_PIECE = re.compile(r"(part|shard|chunk|page|bucket)[-_ .=]?\d+$", re.I)
-_FINER_PARTITION = re.compile(r"(\w*_)?(time|ts|hour|hr|minute|run|batch|version|snapshot)(_id)?=", re.I)
+_PIECE = re.compile(r"(part|shard|chunk|page|bucket|data)[-_ .=]?\d+$", re.I)
 
 
 def _shape_of(text: str) -> str:
@@ -84,7 +83,7 @@ def _by_pattern(sources: Sequence[SourceFile], text: str) -> list[SourceFile]:
     timed = []
     folders_above = []
     for source, path in zip(sources, paths, strict=True):
-        found = pattern.find(path) or pattern.find(seasons.as_years(path))
+        found = pattern.find(seasons.as_years(path)) or pattern.find(path)
         if found is None:
             doubt = f"its path does not fit --time-from-path {text!r}; name only the files that do, or widen it with *"
             timed.append(replace(source, time=None, doubt=doubt))
@@ -110,14 +109,19 @@ def _names_that_may_be_times(source: SourceFile) -> str:
     if any(name.startswith("t=") for name in names):
         return ""
     if has_day(source.time or ""):
-        return "/".join(name for name in names if _FINER_PARTITION.match(name))
+        folders = source.names[:-1]
+        return "/".join(name for name in folders if TIME_PARTITION.match(name) or date_in(name))
     return "/".join(names)
 
 
 def _pattern_for(source: SourceFile, other: SourceFile) -> str:
     """A `--time-from-path` that takes for the time the last number in which the two differ."""
     differing = [name for name in source.names if name not in other.names and not is_shard(name)]
-    return re.sub(r"\d+(?=\D*$)", "{t}", differing[-1]) if differing else "{t}"
+    if not differing:
+        return "{t}"
+    number_or_date = r"\d[-_.\d]*(?<=\d)" if date_in(differing[-1]) else r"\d+"
+    pattern = re.sub(number_or_date + r"(?=\D*$)", "{t}", differing[-1])
+    return pattern if differing[-1] == source.names[-1] else f"{pattern}/*"
 
 
 def _by_guess(sources: Sequence[SourceFile]) -> list[SourceFile]:

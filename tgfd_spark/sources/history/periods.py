@@ -37,7 +37,7 @@ _NO_END = (1 << 63) - 1
 # Warehouses write "since ever" as 1900-01-01 or earlier.
 _EVER = parse_timestamp("1900-01-02") or 0
 # They write "still so" as the last date of some type or some century: in 2038, 2079, 2099, 2999.
-FAR_FUTURE = parse_timestamp("2038-01-01") or 0
+_FAR_FUTURE = parse_timestamp("2038-01-01") or 0
 _TEN_YEARS = 3653 * MICROS_PER_DAY
 _YEARS = range(1000, 3000)
 _OPEN_YEAR = 9999
@@ -142,11 +142,11 @@ class Periods:
             starts, ends = self._starts_and_ends(rows.table)
             is_backwards = ends < starts
             rows.rejecting(is_backwards, partial(_backwards_cause, rows.table), self._bad)
-            starts = starts[~is_backwards & (starts != _NO_START)]
-            ends = ends[~is_backwards & (ends != _NO_END)]
+            starts = np.extract(~is_backwards & (starts != _NO_START), starts)
+            ends = np.extract(~is_backwards & (ends != _NO_END), ends)
             if not is_integer:
-                late_ends.update(np.unique(ends[ends >= FAR_FUTURE]).tolist())
-                ends = ends[ends < FAR_FUTURE]
+                late_ends.update(np.unique(ends[ends >= _FAR_FUTURE]).tolist())
+                ends = ends[ends < _FAR_FUTURE]
             ticks = np.concatenate([starts, ends])
             ticks = _without_open_years(ticks) if is_integer else _without_since_ever(ticks)
             if len(ticks):

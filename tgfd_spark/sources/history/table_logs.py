@@ -17,7 +17,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from tgfd_spark.engine.storage import ArrowStorage
-from tgfd_spark.errors import InputError, suggest
+from tgfd_spark.errors import InputError, listed, suggest
 from tgfd_spark.rules.instants import tick_text
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS
 from tgfd_spark.sources.bookkeeping import CHANGE_COLUMNS, LINE, OPERATION, ORDER, SOURCE, TIME
@@ -32,6 +32,7 @@ from tgfd_spark.sources.formats.times import Times
 from tgfd_spark.sources.history import debezium
 from tgfd_spark.sources.history.changed_rows import ChangedRows, in_order, ticks_of
 from tgfd_spark.sources.history.events import ChangeLog
+from tgfd_spark.sources.history.notes import note
 from tgfd_spark.sources.history.peeking import quietly, samples_of
 from tgfd_spark.sources.history.time_range import TimeRange
 from tgfd_spark.sources.settings import Settings
@@ -92,7 +93,8 @@ class _LogReader:
         if log is not None:
             if named and name is None:
                 raise InputError(f"{rows.source}: there is no column {named!r}{suggest(named, present)}")
-            name = name or log.time_column
+            if name is None or (source.format == "delta-feed" and not named):
+                name = log.time_column
             rows = log.with_readable_time(rows, name, was_named=bool(named))
         if name is not None and source.time_option is None:
             rows = self.times.see_column(rows, name, self._bad)
@@ -137,15 +139,15 @@ def _states(
     export_time = None
     for span, indexes in itertools.groupby(range(len(changes)), spans.__getitem__):
         for index in indexes:
-            note = notes[index]
-            if note[OPERATION] == _RESET:
-                if note[TIME] != export_time:
-                    export_time = note[TIME]
+            change = notes[index]
+            if change[OPERATION] == _RESET:
+                if change[TIME] != export_time:
+                    export_time = change[TIME]
                     rows.clear()
                 rows.add(keys[index], index)
-            elif not rows.apply(keys[index], index, note):
+            elif not rows.apply(keys[index], index, change):
                 shown_key = ", ".join(map(repr, keys[index].split("\0")))
-                bad.report(note[SOURCE], note[LINE], f"there is no row {shown_key} to {note[OPERATION]}")
+                bad.report(change[SOURCE], change[LINE], f"there is no row {shown_key} to {change[OPERATION]}")
         yield span, rows
 
 
@@ -175,6 +177,8 @@ def _snapshot_files(sources: Sequence[SourceFile], request: _Request, folder: st
     if len(times) > MAX_SNAPSHOTS:
         raise InputError(f"{shown}: a graph may have {MAX_SNAPSHOTS:,} snapshots; --every day groups changes by day")
     time_range = TimeRange(settings, dict.fromkeys(times.values(), shown))
+    if reader.key and not settings.history.row_key:
+        note("a change is to the row with the same %s; --row-key names another key", listed(reader.key))
     files = []
     keys = _row_keys(changes, reader.key, shown)
     for span, rows in _states(changes, keys, spans, bad, request.time_column):

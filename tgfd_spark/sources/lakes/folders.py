@@ -7,17 +7,17 @@ import posixpath
 import re
 from collections.abc import Iterable
 
-from tgfd_spark.engine.runtime import ENGINE_FAILURES, scheme_of
-from tgfd_spark.engine.storage import ArrowStorage, Storage, join
+from tgfd_spark.engine.runtime import ENGINE_FAILURES
+from tgfd_spark.engine.storage import ArrowStorage, Storage, join, local_path
 from tgfd_spark.engine.storage.server import ServerStorage
 from tgfd_spark.errors import InputError
 
 ICEBERG_METADATA = re.compile(r"v?(?P<number>\d+)(-[^/]*)?(\.gz)?\.metadata\.json(\.gz)?")
 
 _MARKS = {
-    "delta": re.compile(r"(?:(.*)/)?_delta_log/.*"),
-    "iceberg": re.compile(r"(?:(.*)/)?metadata/" + ICEBERG_METADATA.pattern),
-    "hudi": re.compile(r"(?:(.*?)/)?\.hoodie/.*"),
+    "delta": re.compile(r"(?P<folder>.*)(?:^|/)_delta_log/.*"),
+    "iceberg": re.compile(r"(?P<folder>.*)(?:^|/)metadata/" + ICEBERG_METADATA.pattern),
+    "hudi": re.compile(r"(?P<folder>.*?)(?:^|/)\.hoodie/.*"),
 }
 _MARK_FOLDERS = {"delta": "_delta_log", "hudi": ".hoodie"}
 _NAMES = {"delta": "a Delta table", "iceberg": "an Iceberg table", "hudi": "a Hudi table"}
@@ -31,8 +31,8 @@ def tables_among(files: Iterable[str]) -> dict[str, str]:
         for format_, mark in _MARKS.items():
             found = mark.fullmatch(file)
             # A Delta table may publish Iceberg metadata too, which lags behind.
-            if found and tables.get(found[1] or "") != "delta":
-                tables[found[1] or ""] = format_
+            if found and tables.get(found["folder"]) != "delta":
+                tables[found["folder"]] = format_
     return tables
 
 
@@ -53,8 +53,9 @@ def _format_of(storage: Storage, folder: str, child: str) -> str | None:
 
 def _table_above(storage: Storage, path: str) -> tuple[str, str] | None:
     """The folder and the format of the table that `path` lies in."""
-    if isinstance(storage, ArrowStorage) and storage.is_local:
-        path = os.path.realpath(storage.native(path))
+    is_local = isinstance(storage, ArrowStorage) and storage.is_local
+    if is_local:
+        path = os.path.realpath(local_path(path))
     path = path.rstrip("/")
     while "/" in path and not _ROOT_URL.fullmatch(path):
         path, child = posixpath.split(path)
@@ -63,7 +64,8 @@ def _table_above(storage: Storage, path: str) -> tuple[str, str] | None:
         if format_ := _format_of(storage, path, child):
             return path, format_
         # Each look at a remote folder is a request, so those end where partition folders do.
-        if scheme_of(path) and "=" not in posixpath.basename(path) and posixpath.basename(path) != "data":
+        name = posixpath.basename(path)
+        if not is_local and "=" not in name and name != "data":
             return None
     return None
 
