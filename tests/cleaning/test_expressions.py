@@ -34,15 +34,13 @@ def places(spark, folder):
     return graph_with(spark, folder, "n", rows)
 
 
-def assert_blames_the_outliers(spark, folder):
-    rows = tgfd.suspects(places(spark, folder), NEVER_FALLS).collect()
+@pytest.mark.parametrize("engine", ["embedded", pytest.param("classic", marks=pytest.mark.spark)])
+def test_the_value_that_does_not_fit_its_neighbours_is_blamed(engine, request, tmp_path):
+    rows = tgfd.suspects(places(request.getfixturevalue(engine), tmp_path), NEVER_FALLS).collect()
+    assert rows[0].value == "19874"
     for name, (_, expected) in SERIES.items():
         assert sorted((row.t, row.value, row.suggested, row.reason) for row in rows if row.id == name) == expected
     assert all((row.confidence > 0.5) == (row.reason != "conflict") for row in rows)
-
-
-def test_the_value_that_does_not_fit_its_neighbours_is_blamed(embedded, tmp_path):
-    assert_blames_the_outliers(embedded, tmp_path)
 
 
 def test_repair_leaves_a_cell_alone_if_the_right_value_is_unknown(embedded, tmp_path):

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import Enum
 
-from pyspark.sql import DataFrame
+from pyspark.sql import Column, DataFrame
 from pyspark.sql import Window as W
 from pyspark.sql import functions as F
 
@@ -34,6 +34,7 @@ _CROWD = 2
 """A group with more matches than this in one snapshot is followed match by match."""
 _UNCONFIRMED_CONFIDENCE = 0.45
 _UNDECIDED_CONFIDENCE = 0.3
+_LEAST_DOUBT = 0.001
 
 
 class _End(Enum):
@@ -84,6 +85,22 @@ def _verdicts(near: DataFrame) -> DataFrame:
         f"IF({is_confirmed}, first_fit, 1) AS length",
         f"{confidence} AS confidence",
     )
+
+
+def _weighed_by_size(rows: DataFrame, value: Column, at_other_end: Column) -> DataFrame:
+    """In: `_near` with its verdict, and two marked values. Raises the `confidence` against a number that is far out.
+
+    In 15, 19874, 25 the outlier is 1,985 times as far from 25 as 15 is. The doubt is divided by the root of that.
+    """
+
+    def number(text: Column) -> Column:
+        return F.substr(text, F.lit(2)).try_cast("double")
+
+    rows = rows.withColumn("gap", F.abs(number(value) - number(at_other_end)))
+    rows = rows.withColumn("usual_gap", F.max(F.expr("IF(distance = length, gap, NULL)")).over(W.partitionBy("pair")))
+    is_far_out = "is_confirmed AND usual_gap > 0 AND gap > usual_gap AND NOT isnan(gap)"
+    doubt = f"greatest((1 - confidence) * sqrt(usual_gap / nullif(gap, 0D)), {_LEAST_DOUBT}D)"
+    return rows.withColumn("confidence", F.expr(f"IF({is_far_out}, 1 - {doubt}, confidence)"))
 
 
 @dataclass(frozen=True)
@@ -158,7 +175,7 @@ class Outliers:
         rows = near.join(verdicts, ["pair", "which_end"], "inner")
         is_back = F.when(F.col("distance") == F.col("length"), (value == at_other_end).cast("int"))
         rows = rows.withColumn("is_back", F.min(is_back).over(W.partitionBy("pair")) == 1)
-        rows = rows.where("distance < length AND NOT fits")
+        rows = _weighed_by_size(rows, value, at_other_end).where("distance < length AND NOT fits")
         is_blip = F.expr("is_confirmed AND is_back") & (value != at_other_end)
         is_known = F.col("is_confirmed") & (is_blip | F.lit(is_only_term))
         return as_evidence(

@@ -134,7 +134,7 @@ def clauses(literals: Sequence[Literal], rule: Rule) -> Iterator[Markup]:
     """The literals of `if` or of `then`, as clauses to join with "and"."""
     same = [_term_words(literal.expression, rule) for literal in literals if isinstance(literal, FirstForm)]
     if same:
-        yield ("it is known by its " if rule.is_stays else "they have the same ") + _series(same)
+        yield ("it is identified by " if rule.is_stays else "they have the same ") + _series(same)
     for literal in literals:
         if isinstance(literal, Other):
             yield Markup("one's {} equals the other's {}").format(_code(literal.first), _code(literal.second))
