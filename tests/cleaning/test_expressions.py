@@ -34,7 +34,7 @@ def places(spark, folder):
     return graph_with(spark, folder, "n", rows)
 
 
-@pytest.mark.parametrize("engine", ["embedded", pytest.param("classic", marks=pytest.mark.spark)])
+@pytest.mark.parametrize("engine", ["embedded", "classic"])
 def test_the_value_that_does_not_fit_its_neighbours_is_blamed(engine, request, tmp_path):
     rows = tgfd.suspects(places(request.getfixturevalue(engine), tmp_path), NEVER_FALLS).collect()
     assert rows[0].value == "19874"

@@ -24,6 +24,8 @@ def text(value):
         return str(value).lower()
     if isinstance(value, datetime):
         return value.isoformat(" ").rstrip("0") if value.microsecond else value.isoformat(" ")
+    if is_nan(value):
+        return "NaN"
     if isinstance(value, float):
         return re.sub(r"e\+?(-?)0*", r"e\1", repr(value + 0.0))
     return f"{value:f}" if isinstance(value, Decimal) else str(value)
