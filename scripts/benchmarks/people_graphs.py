@@ -18,7 +18,7 @@ class Workload:
 
     people: int = 5000
     snapshots: int = 10
-    attributes: int = 2
+    attributes: int = 1
     labels: int = 1
     """Of people. A rule reads one."""
     rules: int = 2
