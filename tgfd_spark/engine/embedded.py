@@ -17,7 +17,7 @@ import grpc
 from pysail.spark import SparkConnectServer
 from pyspark.sql.connect.client import DefaultChannelBuilder
 
-from tgfd_spark.engine.environment import environment, machine_memory
+from tgfd_spark.engine.environment import SAIL_MEMORY_LIMIT, embedded_memory, environment
 from tgfd_spark.engine.interrupts import uninterrupted
 from tgfd_spark.engine.port_locks import LOOPBACK
 from tgfd_spark.engine.private_port import PrivatePort
@@ -48,7 +48,7 @@ def _sail_settings() -> dict[str, str]:
         "SAIL_RUNTIME__STACK_SIZE": str(64 * 2**20),
         # Past this much memory, sorts and aggregations spill to disk.
         "SAIL_RUNTIME__MEMORY_POOL__TYPE": "greedy",
-        "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE": str(machine_memory() // 2),
+        SAIL_MEMORY_LIMIT: str(embedded_memory()),
         "SAIL_RUNTIME__TEMPORARY_FILES__PATHS": json.dumps([temporary_folder()], ensure_ascii=False),
     }
     return {name: value for name, value in defaults.items() if name not in os.environ}

@@ -9,6 +9,8 @@ from pathlib import Path
 
 import psutil
 
+SAIL_MEMORY_LIMIT = "SAIL_RUNTIME__MEMORY_POOL__GREEDY__MAX_SIZE"
+
 
 def machine_memory() -> int:
     """In bytes, within a container's limit."""
@@ -23,6 +25,12 @@ def machine_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def embedded_memory() -> int:
+    """The bytes that the embedded engine's sorts, aggregations and joins may take together."""
+    setting = os.environ.get(SAIL_MEMORY_LIMIT, "")
+    return int(setting) if setting.isdecimal() and int(setting) > 0 else machine_memory() // 2
 
 
 def _set_variables(values: Mapping[str, str | None]) -> None:

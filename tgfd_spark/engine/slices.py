@@ -10,12 +10,12 @@ import math
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.engine.environment import machine_memory
+from tgfd_spark.engine.environment import embedded_memory
 from tgfd_spark.engine.runtime import Runtime, logger
 from tgfd_spark.engine.workspace import Workspace, union_all
 
-HASH_TABLE_BYTES = machine_memory() // 8
-"""For one join. A query holds several, and two queries share half of the memory."""
+HASH_TABLE_BYTES = embedded_memory() // 4
+"""For one join. A query holds several, and two queries run at once."""
 _BYTES_PER_ROW = 32
 _BYTES_PER_VALUE = 24
 # The first test is made without looking at the rows, which may have many columns and long texts.
