@@ -18,6 +18,7 @@ RESTLESS_SQL = """
     WHERE e.label = 'lives_in' AND p.label = 'person0' AND c.label = 'city'
 """
 TRAITS = ("snapshots", "attributes", "labels", "rules", "pattern_edges", "wrong_per_mille", "id_length", "files")
+FACTORS = {"pattern_edges": (10,)}  # no pattern may have a hundred
 
 
 def _rule_file(path, rules):
@@ -66,7 +67,7 @@ def cliffs(bench):
     base = Workload(people=bench.scaled(20_000))
     usual = bench.check(graph_of(base, bench.folder))
     for trait in TRAITS:
-        for factor in (10,) if trait == "pattern_edges" else (10, 100):
+        for factor in FACTORS.get(trait, (10, 100)):
             value = getattr(base, trait) * factor
             found = bench.check(graph_of(replace(base, **{trait: value}), bench.folder))
             yield time_ratio(f"{trait.replace('_', ' ')}: {value:,} / {getattr(base, trait):,}", found, usual)

@@ -8,8 +8,9 @@ from typing import NamedTuple
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.matching.folds import Folds
 from tgfd_spark.checking.matching.layout import Layout
-from tgfd_spark.checking.matching.superstep import Folds, Superstep
+from tgfd_spark.checking.matching.superstep import Superstep
 from tgfd_spark.checking.planning.plan import plan_match
 from tgfd_spark.discovery.settings import Settings
 from tgfd_spark.engine.runtime import logger

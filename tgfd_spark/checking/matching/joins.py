@@ -9,8 +9,6 @@ from tgfd_spark.checking.matching.relations import Relation, join_smaller_first
 from tgfd_spark.checking.planning.plan import PathQuery
 from tgfd_spark.graph.views import View
 
-__all__ = ["ReadView", "Relation", "attribute_columns", "match_by_joins"]
-
 ReadView = Callable[[View], Relation]
 """Gives a view's rows: `id`, or `src` and `dst`; its attributes as `a0`, `a1`, ...; and `mask`."""
 

@@ -51,11 +51,6 @@ class Relation:
         self.extent = extent or Extent()
         self._work = work
 
-    @classmethod
-    def of(cls, frame: DataFrame, sources: Mapping[str, str]) -> Relation:
-        """`sources` maps each new name to the column of `frame` that fills it."""
-        return cls(frame, []).renamed(sources)
-
     @cached_property
     def frame(self) -> DataFrame:
         return self._slices[0] if self._work is None else one_after_the_other(self._slices, self._work)

@@ -28,8 +28,6 @@ from tgfd_spark.graph.catalog import Catalog
 from tgfd_spark.graph.views import View
 from tgfd_spark.rules.literals import Term
 
-__all__ = ["MATCHERS", "Folds", "Superstep", "in_both_directions"]
-
 MATCHERS = {"join": match_by_joins, "motif": match_by_motif}
 
 
