@@ -12,6 +12,7 @@ import comparisons
 import discovery
 import experiments
 import psutil
+import tables
 from cleaning import suspects
 from ingesting import ingest
 from nights import nightly
@@ -31,6 +32,7 @@ ALL = [
     suspects,
     *discovery.ALL,
     ingest,
+    *tables.ALL,
     lint,
     sweeps,
 ]

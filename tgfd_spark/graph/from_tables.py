@@ -126,7 +126,9 @@ def mapped_tables(
     named = _each_table(tables)
     if not named:
         raise InputError("there are no tables to read")
-    frames = []
+    if settings.history.time_flags and all(isinstance(table, DataFrame) for _, table in named):
+        raise InputError(f"{settings.history.time_flags[0]} does nothing for a DataFrame; give a path or table:NAME")
+    frames: list[tuple[SourceFile, DataFrame]] = []
     for table in named:
         frames += _frames(table, settings, work)
     _refuse_unmapped(frames, mapping)

@@ -18,6 +18,7 @@ from tgfd_spark.graph.tables import Spelling, Table
 from tgfd_spark.rules.instants import MICROS_PER_DAY, tick_text
 from tgfd_spark.rules.timeline import MAX_SNAPSHOTS, STEP, Moment, Timeline, kind_of_texts, read_moment, signed, tick_of
 from tgfd_spark.rules.value_types import Kind
+from tgfd_spark.sources.history.clock_changes import warn_of_clock_change
 
 _TIME_TYPES: dict[Kind, T.DataType] = {
     Kind.INTEGER: T.LongType(),
@@ -242,6 +243,8 @@ def survey(
         )
     if not problems:
         _warn_of_stray_edges(counted_edges, timeline)
+        if kind is Kind.TIMESTAMP:
+            warn_of_clock_change(timeline.ticks)
     return Survey(
         timeline=timeline,
         time_type=vertices.time_type or _TIME_TYPES[kind],

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -49,7 +50,7 @@ def shape_for_engine(source: SourceFile) -> Shape | None:
 
 def _location(source: SourceFile) -> str:
     file = source.file
-    return file.path if scheme_of(file.path) else "file:" + file.storage.native(file.path)
+    return file.path if scheme_of(file.path) else "file:" + os.path.abspath(file.path)
 
 
 def _time_names(when: When) -> list[str]:
@@ -130,7 +131,7 @@ class EngineInputs:
                 cells[name] = Cell.of_stored(f"c{index}", stored, self._reading.absent)
         for name, text in constants.items():
             cells[name] = NO_CELL if text is None else Cell.of_text(text_constant(text))
-        if when.column in constants:
+        if when.column is not None and when.column in constants:
             when = self._time_of_folder(first, when, constants[when.column])
         with self._work.runtime.working(self.settings):
             made = self._input(header, first.file.shown, piece.frame, cells, when)

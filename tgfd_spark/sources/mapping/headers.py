@@ -158,7 +158,7 @@ class Headers:
 
     def _files_without(self, found: set[Value]) -> dict[Value, list[str]]:
         """A part of a key may be missing from a file, as long as another file has it."""
-        lacking = defaultdict(list)
+        lacking: dict[Value, list[str]] = defaultdict(list)
         for header, files in self._files.items():
             optional: set[Value] = set()
             for vertex in header.table.vertices:

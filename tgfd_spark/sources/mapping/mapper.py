@@ -120,9 +120,9 @@ class Mapper:
         return Staging(table, self._collector, self._headers, self._spellings).inputs(sources, self._work)
 
     def _opened(self, table: TableMapping, sources: Sequence[SourceFile]) -> list[Input]:
-        needs_driver = self._keeps_types or self._collector.settings.reading.decimal_comma
         # A replayed log is on the driver's disk, which a cluster does not see.
-        needs_driver = needs_driver or any(source.time_option == REPLAYED for source in sources)
+        is_replayed = any(source.time_option == REPLAYED for source in sources)
+        needs_driver = self._keeps_types or is_replayed or bool(self._collector.settings.reading.decimal_comma)
         scans = {(source.time, source.partition) for source in sources}
         if needs_driver or (self._work.runtime.is_sail and len(scans) > _MOST_EMBEDDED_SCANS):
             return self._staged(table, sources)

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 
 from tgfd_spark.engine.storage import ArrowStorage, join
 from tgfd_spark.engine.storage.partitions import is_data_file, partition_of
@@ -34,6 +35,20 @@ logger = logging.getLogger("tgfd_spark")
 # Each snapshot that is being written takes memory.
 _SNAPSHOTS_AT_ONCE = 128
 _TIME = "t"
+_MOST_REPEATS = 2000
+
+
+def _without_repeats(rows: DataFrame) -> DataFrame:
+    """Like `distinct`, for rows that seldom repeat. That would hold all rows in memory, and this only their hashes."""
+    row_hash = F.xxhash64(*rows.columns)
+    counts = rows.groupBy(row_hash.alias("hash")).count()
+    repeated = [row["hash"] for row in counts.where("count > 1").limit(_MOST_REPEATS + 1).collect()]
+    if not repeated:
+        return rows
+    if len(repeated) > _MOST_REPEATS:
+        return rows.distinct()
+    may_repeat = row_hash.isin(repeated)
+    return union_all([rows.where(~may_repeat), rows.where(may_repeat).distinct()])
 
 
 @dataclass(frozen=True)
@@ -89,7 +104,7 @@ class SnapshotWriter:
             logger.info("assembling the %s", self._rows.side)
             stamps = {tick: tick for tick in ticks[start : start + _SNAPSHOTS_AT_ONCE]}
             readers = {name: attribute.read for name, attribute in self._attributes.items()}
-            frames = list(self._rows.frames(readers, stamps, thinned=DataFrame.distinct))
+            frames = list(self._rows.frames(readers, stamps, thinned=_without_repeats))
             if frames:
                 snapshots |= self._written(union_all(frames))
         is_text = all(attribute.is_text for attribute in self._attributes.values())
