@@ -33,7 +33,9 @@ from tgfd_spark.sources.spill import Part, Snapshots, Spill, spilled
 logger = logging.getLogger("tgfd_spark")
 
 # Each snapshot that is being written takes memory.
-_SNAPSHOTS_AT_ONCE = 128
+_SNAPSHOTS_AT_ONCE = 64
+# A column of ids should give up its dictionary early, which halves the time.
+_WRITING = {"dictionary_page_size_limit": "65536", "statistics_enabled": "chunk", "max_row_group_size": "65536"}
 _TIME = "t"
 _MOST_REPEATS = 2000
 
@@ -127,7 +129,7 @@ class SnapshotWriter:
         if self._names_suit_the_engine:
             rows = rows.toDF(_TIME, *self._names)
         folder = self._work.new_folder()
-        rows.write.parquet(self._work.runtime.write_location(folder), partitionBy=_TIME)
+        rows.write.options(**_WRITING).parquet(self._work.runtime.write_location(folder), partitionBy=_TIME)
         storage = ArrowStorage(folder)
         snapshots: Snapshots = {}
         for file in filter(is_data_file, storage.files_under(folder)):
