@@ -86,9 +86,7 @@ def conflicts_by_sorting(cells: DataFrame, batch: Batch, reach: Reach, work: Wor
     """In: cells whose levels decide. Out: `rule`, `g`, `y`, `bad`, `pos`, `conflicts` and `partner`, once a block."""
     probed = {number: _probed_blocks(ranges) for number, ranges in reach.items()}
     holding = {number: _holding_blocks(own) for number, own in probed.items()}
-    if any(len(own) > 2 * len(reach[number]) for number, own in probed.items()):
-        # Two sorts now spare most cells their many copies.
-        cells = work.materialise(_out_of_order(cells, batch))
+    cells = work.materialise(_out_of_order(cells, batch))
 
     cell = ["rule", "g", "y", "bad", "pos"]
     earlier = _in_blocks(cells.where("earlier_level IS NOT NULL"), holding, work.runtime).selectExpr(

@@ -42,26 +42,27 @@ _SAFE_DIGITS = 15
 
 class _AsDouble(NamedTuple):
     value: Column
-    """Null unless it compares with the other side's as the value itself does."""
+    is_exact: Column
+    """True where it compares with the other side's as the value itself does; false or null elsewhere."""
     is_absent: Column
 
 
 def _of_instant(instant: Operand) -> _AsDouble:
     micros = instant.column * MICROS_PER_DAY if instant.type.kind is Kind.DATE else instant.column
     is_exact = (F.abs(micros) < EXACT_IN_A_DOUBLE) & (micros % 1 == 0)
-    return _AsDouble(F.when(is_exact, micros.cast("long").cast("double")), instant.column.isNull())
+    return _AsDouble(micros.try_cast("long").cast("double"), is_exact, instant.column.isNull())
 
 
 def _of_integer_or_text(stored: Operand) -> _AsDouble:
     """Two texts are compared as doubles anyway, unless they are huge or no numbers."""
     rounded = stored.number.rounded
-    return _AsDouble(F.when(F.abs(rounded) < float(EXACT_IN_A_DOUBLE), rounded), stored.column.isNull())
+    return _AsDouble(rounded, F.abs(rounded) < float(EXACT_IN_A_DOUBLE), stored.column.isNull())
 
 
 def _of_number(number: Computed, steps: Bindings) -> _AsDouble:
     double = F.col(steps.keep(number.double))
     if number.held is Held.AS_DOUBLE:
-        return _AsDouble(F.when(F.abs(double) < math.inf, double), double.isNull())
+        return _AsDouble(double, F.abs(double) < math.inf, double.isNull())
 
     def is_short_with(places: int) -> Column:
         return F.abs(double) < 10.0 ** (_SAFE_DIGITS - places)
@@ -72,7 +73,7 @@ def _of_number(number: Computed, steps: Bindings) -> _AsDouble:
     for places in (0, 2, EXACT_SCALE):
         if places < number.exact.scale:
             ways.append(is_short_with(places) & (narrow == F.round(narrow, places)))
-    return _AsDouble(F.when(any_of(ways), double), double.isNull())
+    return _AsDouble(double, any_of(ways), double.isNull())
 
 
 def _as_double(expression: Expression, other: Expression, compiler: Compiler) -> _AsDouble:
@@ -81,41 +82,37 @@ def _as_double(expression: Expression, other: Expression, compiler: Compiler) ->
     if kinds <= TEMPORAL:
         return _of_instant(value)
     if not kinds <= {*NUMERIC, Kind.TEXT}:
-        return _AsDouble(F.lit(None).cast("double"), value.column.isNull())
+        return _AsDouble(F.lit(0.0), is_exact=F.lit(False), is_absent=value.column.isNull())
     if kinds == {Kind.TEXT} or value.type.kind is Kind.INTEGER:
         return _of_integer_or_text(value)
     return _of_number(compiler.number(expression), compiler.steps)
 
 
-def _bound_levels(bound: Bound, compiler: Compiler) -> tuple[Column, Column]:
-    """The earlier and the later level; null where a double cannot stand for the value."""
-    earlier = _as_double(bound.earlier, bound.later, compiler)
-    later = _as_double(bound.later, bound.earlier, compiler)
-    sign = 1.0 if bound.is_lower else -1.0
-    # Adding zero turns -0.0 into 0.0, which Sail would sort apart.
-    earlier_level = F.when(earlier.is_absent, math.inf).otherwise(earlier.value * sign + 0.0)
-    later_level = F.when(later.is_absent, -math.inf).otherwise(later.value * sign + 0.0)
-    return earlier_level, later_level
+def _compared_values(sides: Sides, compiler: Compiler) -> tuple[_AsDouble, _AsDouble]:
+    """Of the match as the earlier one, and as the later."""
+    bound = sides.bound
+    if bound is not None:
+        return _as_double(bound.earlier, bound.later, compiler), _as_double(bound.later, bound.earlier, compiler)
+    constant = _AsDouble(F.lit(0.0), is_exact=F.lit(sides.then_reads_each_match_alone), is_absent=F.lit(False))
+    return constant, constant
 
 
 def level_columns(sides: Sides, is_sound: Column, compiler: Compiler) -> list[Column]:
     """`LEVEL_COLUMNS`. The compiler reads a match's own columns for both sides."""
+    sign = -1.0 if sides.bound and not sides.bound.is_lower else 1.0
 
-    def hold(conditions: Iterable[Condition]) -> Column:
-        return all_of(compiler.condition(condition) for condition in conditions)
+    def level(compared: _AsDouble, if_: list[Condition], then: list[Condition], failing: float) -> Column:
+        is_usable = all_of([is_sound, compared.is_exact, *map(compiler.condition, then)])
+        # Adding zero turns -0.0 into 0.0, which Sail would sort apart.
+        own = F.when(is_usable, compared.value * sign + 0.0).otherwise(failing)
+        return F.when(all_of(map(compiler.condition, if_)), own) if if_ else own
 
-    if sides.bound is not None:
-        earlier, later = _bound_levels(sides.bound, compiler)
-    elif sides.then_reads_each_match_alone:
-        earlier = later = F.lit(0.0)
-    else:
-        earlier = later = F.lit(None).cast("double")
-    levels_decide = F.lit(False) if sides.if_.of_both else earlier.isNotNull() & later.isNotNull()
-    earlier = F.coalesce(F.when(is_sound & hold(sides.then.of_earlier), earlier), F.lit(math.inf))
-    later = F.coalesce(F.when(is_sound & hold(sides.then.of_later), later), F.lit(-math.inf))
+    earlier, later = _compared_values(sides, compiler)
+    are_known = (earlier.is_exact | earlier.is_absent) & (later.is_exact | later.is_absent)
+    levels_decide = F.lit(False) if sides.if_.of_both else are_known.eqNullSafe(True)
     return [
-        F.when(hold(sides.if_.of_earlier), earlier).alias("earlier_level"),
-        F.when(hold(sides.if_.of_later), later).alias("later_level"),
+        level(earlier, sides.if_.of_earlier, sides.then.of_earlier, math.inf).alias("earlier_level"),
+        level(later, sides.if_.of_later, sides.then.of_later, -math.inf).alias("later_level"),
         levels_decide.alias("levels_decide"),
     ]
 
