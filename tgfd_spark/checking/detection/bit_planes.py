@@ -28,7 +28,7 @@ def _planes(cells: DataFrame, key: str, planes: range) -> DataFrame:
 def violating_cells(cells: Cells, far_side: str, reach: Reach, clock: Clock) -> DataFrame:
     """Gives what `window_functions.violating_cells` gives."""
     [(largest_count,)] = cells.of_groups.agg(F.max("n")).collect()
-    planes = range(largest_count.bit_length())
+    planes = range((largest_count or 1).bit_length())
 
     def meets(key: str) -> str:
         return f"{key} = {key}_key AND {far_side} = {key}_side AND far_step = {key}_step"

@@ -43,6 +43,9 @@ class Cells:
         )
         return cls(classes, stored(groups))
 
+    def where(self, condition: str) -> Cells:
+        return Cells(self.of_classes.where(condition), self.of_groups.where(condition))
+
     def with_partners(self, violating: DataFrame, far_side: str) -> DataFrame:
         """In: class cells with `other_pos`, a snapshot with a partner. Out: the same, and its `r` as `other_r`."""
         partners = self.of_groups.selectExpr(

@@ -13,11 +13,14 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.batches import Batch
 from tgfd_spark.checking.detection.entries import EntryShape
+from tgfd_spark.engine.runtime import Runtime
+from tgfd_spark.engine.slices import slices_of
 from tgfd_spark.engine.workspace import Workspace
 
 ONE_TASK_ROWS = 2_000_000
 """Up to this many entries in one X group, it does no harm that one task gets them all."""
 _BUCKETS = 1 << 14
+_MOST_SLICES = 16
 
 _Orders = Mapping[str, list[str]]
 """For `g`, `y` and `r`, the columns whose order gives that number."""
@@ -77,3 +80,15 @@ def numbered(entries: DataFrame, largest_group: int, shape: EntryShape, work: Wo
     else:
         rows = _by_buckets(rows, orders)
     return rows.select("rule", "g", "y", "r", "bad", *flags, *shape.batch.names)
+
+
+def group_slices(stored: DataFrame, runtime: Runtime) -> list[str]:
+    """SQL that cuts the X groups into slices, such that a slice of a stored table fits the embedded engine's joins.
+
+    No pair crosses groups, so each slice can be judged by itself.
+    """
+    count = len(slices_of(stored, stored.count(), runtime)) if runtime.is_sail else 1
+    count = min(count, _MOST_SLICES)
+    if count == 1:
+        return ["true"]
+    return [f"pmod(xxhash64(g), {count}) = {index}" for index in range(count)]

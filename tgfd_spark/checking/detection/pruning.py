@@ -13,6 +13,7 @@ from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.entries import EntryShape
+from tgfd_spark.engine.slices import join_in_slices
 from tgfd_spark.engine.workspace import Workspace
 
 
@@ -35,9 +36,9 @@ def prune(entries: DataFrame, shape: EntryShape, work: Workspace) -> Pruned | No
 def entries_of_groups(groups: DataFrame, entries: DataFrame, work: Workspace) -> Pruned | None:
     """`groups` has each `x_hash`, its `size`, and whether it `can_violate`. The entries of those that can come out."""
     kept = work.materialise(groups.where("can_violate").selectExpr("x_hash AS kept_hash", "size"))
-    [(largest_group,)] = kept.agg(F.max("size")).collect()
+    [(largest_group, count)] = kept.agg(F.max("size"), F.count("*")).collect()
     if largest_group is None:
         return None
     # Sail builds its hash table from the left side.
-    rows = kept.select("kept_hash").join(entries, F.expr("kept_hash = x_hash"), "inner")
+    rows = join_in_slices(kept.select("kept_hash"), entries, F.expr("kept_hash = x_hash"), count, work)
     return Pruned(rows.drop("kept_hash"), largest_group)

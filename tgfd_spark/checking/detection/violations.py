@@ -18,12 +18,13 @@ from tgfd_spark.checking.detection import bit_planes, window_functions
 from tgfd_spark.checking.detection.batches import Batch, Pairing, is_rule
 from tgfd_spark.checking.detection.cells import Cells
 from tgfd_spark.checking.detection.entries import EntryShape
-from tgfd_spark.checking.detection.partitions import numbered
+from tgfd_spark.checking.detection.partitions import group_slices, numbered
 from tgfd_spark.checking.detection.pruning import prune
 from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock, Reach
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.runtime import Runtime
-from tgfd_spark.engine.workspace import Workspace
+from tgfd_spark.engine.slices import join_in_slices
+from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.errors import InputError
 
 DETECTORS = {"window": window_functions.violating_cells, "planes": bit_planes.violating_cells}
@@ -58,8 +59,7 @@ class Evidence:
 
     def of_rules(self, numbers: Iterable[int]) -> Evidence:
         wanted = is_rule(numbers)
-        cells = Cells(self.cells.of_classes.where(wanted), self.cells.of_groups.where(wanted))
-        return Evidence(self.numbered.where(wanted), cells, self.violating_cells.where(wanted))
+        return Evidence(self.numbered.where(wanted), self.cells.where(wanted), self.violating_cells.where(wanted))
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,14 +139,15 @@ def _one_row_per_match(rows: DataFrame, batch: Batch) -> DataFrame:
     )
 
 
-def matches_of_cells(evidence: Evidence) -> DataFrame:
+def matches_of_cells(evidence: Evidence, kept: Workspace) -> DataFrame:
     """Each entry, once for each snapshot in which its class violates."""
     cells = evidence.violating_cells.selectExpr(
         *("y AS cell_y", "side AS cell_side", f"{STEP_OF_POS} AS cell_step", f"{BIT_OF_POS} AS bit"),
         *("pos", "conflicts", "at_once", "other_pos", "other_r"),
     )
     in_cell = "y = cell_y AND side = cell_side AND step = cell_step AND (mask & bit) != 0"
-    return cells.join(evidence.numbered, F.expr(in_cell), "inner")
+    most_cells = cells.count() if kept.runtime.is_sail else 0
+    return join_in_slices(cells, evidence.numbered, F.expr(in_cell), most_cells, kept)
 
 
 def _counting_itself(rows: DataFrame, batch: Batch) -> DataFrame:
@@ -179,9 +180,12 @@ def detect(
         return None
     classes = kept.materialise(numbered(pruned.entries, pruned.largest_group, shape, scratch))
     cells = Cells.of(classes, clock, scratch)
-    violating = DETECTORS[detector](cells, batch.far_side, reach_of(batch, clock), clock)
-    evidence = Evidence(classes, cells, kept.materialise(cells.with_partners(violating, batch.far_side)))
-    rows = _counting_itself(matches_of_cells(evidence), batch)
+    found = []
+    for some in map(cells.where, group_slices(cells.of_classes, scratch.runtime)):
+        violating = DETECTORS[detector](some, batch.far_side, reach_of(batch, clock), clock)
+        found.append(kept.materialise(some.with_partners(violating, batch.far_side)))
+    evidence = Evidence(classes, cells, union_all(found))
+    rows = _counting_itself(matches_of_cells(evidence, kept), batch)
     if batch.pairing is Pairing.TWO_SIDED:
         rows = kept.materialise(_one_row_per_match(rows, batch))
     return Violations(batch, rows, evidence)

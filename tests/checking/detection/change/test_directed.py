@@ -24,6 +24,7 @@ from tests.oracles.expressions import call
 from tgfd_spark.checking.detection import entries
 from tgfd_spark.checking.detection.change.by_sorting import blocks_of
 from tgfd_spark.checking.detection.snapshot_masks import highest_bit, lowest_bit
+from tgfd_spark.engine import slices
 from tgfd_spark.rules.timeline import signed
 
 SNAPSHOTS = 131
@@ -40,6 +41,9 @@ def spec(name, within, if_, *then):
     return Spec(name, {"v0": "A"}, [], within, if_, list(then))
 
 
+IS_SMALL = ("const", N, "<", Decimal(10**6))
+T = call("t")
+PER_SNAPSHOT = call("/", call("-", N, call("earlier", N)), call("-", T, call("earlier", T)))
 SPECS = [
     spec("never_falls", PREVIOUS, SAME_VERTEX, NEVER_FALLS),
     spec("never_fell", ANY, SAME_VERTEX, NEVER_FALLS),
@@ -49,6 +53,8 @@ SPECS = [
     spec("rests", (1, 3, None), SAME_VERTEX, ("same", S), NEVER_FALLS),
     spec("only_if_it_fell", PREVIOUS, [*SAME_VERTEX, ("terms", N, "<", call("earlier", N))], ("has", S)),
     spec("never_met", ANY, [*SAME_VERTEX, ("terms", ID, "!=", call("earlier", ID))], ("has", S)),
+    spec("speed_limit", (1, 2, None), [*SAME_VERTEX, IS_SMALL], ("const", PER_SNAPSHOT, "<=", Decimal("1.7"))),
+    spec("text_moves_on", (1, 4, None), SAME_VERTEX, ("terms", S, ">=", call("earlier", S))),
     spec("found_again", PREVIOUS, [("const", call("earlier", S), "=", "lost")], ("has", call("later", S))),
     spec("vertex_stays", None, SAME_VERTEX, ("stays",)),
     spec("status_stays", None, [("same", S)], ("stays",)),
@@ -105,8 +111,9 @@ def test_spark_gives_the_same_rows_and_partners(classic, embedded_run, tmp_path)
 
 
 @pytest.mark.slow
-def test_a_row_depends_on_no_later_snapshot_other_rule_or_hash(embedded, embedded_run, tmp_path, monkeypatch):
+def test_a_row_depends_on_no_later_snapshot_other_rule_hash_or_slicing(embedded, embedded_run, tmp_path, monkeypatch):
     monkeypatch.setattr(entries, "HASH_BITS", 1)
+    monkeypatch.setattr(slices, "HASH_TABLE_BYTES", 50_000)
     fewer = [SPECS[-2], SPECS[2], SPECS[1], SPECS[0]]
     _, rows = checked(case_of(fewer), embedded, tmp_path, until=100)
     names = {spec.name for spec in fewer}

@@ -11,7 +11,7 @@ from __future__ import annotations
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
-from tgfd_spark.checking.detection.batches import is_rule
+from tgfd_spark.checking.detection.batches import Batch, is_rule
 from tgfd_spark.checking.detection.cells import Cells
 from tgfd_spark.checking.detection.change.by_pairing import (
     RulePairs,
@@ -25,8 +25,8 @@ from tgfd_spark.checking.detection.change.levels import LEVEL_COLUMNS
 from tgfd_spark.checking.detection.change.partners import with_partners
 from tgfd_spark.checking.detection.change.screening import screen
 from tgfd_spark.checking.detection.entries import EntryShape
-from tgfd_spark.checking.detection.partitions import numbered
-from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock
+from tgfd_spark.checking.detection.partitions import group_slices, numbered
+from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, STEP_OF_POS, Clock, Reach
 from tgfd_spark.checking.detection.violations import Evidence, RuleViolations, Violations, matches_of_cells
 from tgfd_spark.engine.workspace import Workspace, union_all
 
@@ -45,6 +45,25 @@ def _sorted_or_paired(entries: DataFrame, class_pairs: DataFrame) -> DataFrame:
     return union_all([entries.where("levels_decide"), paired.select(*entries.columns)])
 
 
+def _violating_cells(entries: DataFrame, batch: Batch, reach: Reach, clock: Clock, work: Workspace) -> DataFrame | None:
+    """In: numbered entries. Out: as `Cells.with_partners`; None if there is no entry."""
+    kinds = entries.select("rule", "levels_decide").distinct().collect()
+    if not kinds:
+        return None
+    to_sort = {row.rule: reach[row.rule] for row in kinds if row.levels_decide}
+    to_pair = {row.rule: Distances.of(reach[row.rule]) for row in kinds if not row.levels_decide}
+    conflicts = []
+    if to_pair:
+        class_pairs = violating_classes(entries, batch, to_pair, work)
+        cells = work.materialise(_cells(_sorted_or_paired(entries, class_pairs), clock))
+        conflicts.append(conflicts_by_pairing(class_pairs, cells, reach, clock))
+    else:
+        cells = work.materialise(_cells(entries, clock))
+    if to_sort:
+        conflicts.append(conflicts_by_sorting(cells.where("levels_decide"), batch, to_sort, work))
+    return with_partners(union_all(conflicts), cells)
+
+
 def detect_directed(
     entries: DataFrame, shape: EntryShape, clock: Clock, scratch: Workspace, kept: Workspace
 ) -> Violations | None:
@@ -58,23 +77,13 @@ def detect_directed(
     if pruned is None:
         return None
     entries = kept.materialise(numbered(pruned.entries, pruned.largest_group, shape, scratch))
-
-    kinds = entries.select("rule", "levels_decide").distinct().collect()
-    to_sort = {row.rule: reach[row.rule] for row in kinds if row.levels_decide}
-    to_pair = {row.rule: distances[row.rule] for row in kinds if not row.levels_decide}
-    conflicts = []
-    if to_pair:
-        class_pairs = violating_classes(entries, batch, to_pair, scratch)
-        cells = scratch.materialise(_cells(_sorted_or_paired(entries, class_pairs), clock))
-        conflicts.append(conflicts_by_pairing(class_pairs, cells, reach, clock))
-    else:
-        cells = scratch.materialise(_cells(entries, clock))
-    if to_sort:
-        conflicts.append(conflicts_by_sorting(cells.where("levels_decide"), batch, to_sort, scratch))
-
-    violating_cells = kept.materialise(with_partners(union_all(conflicts), cells))
-    evidence = Evidence(entries, Cells.of(entries, clock), violating_cells)
-    return Violations(batch, matches_of_cells(evidence).withColumn("alone", F.lit(0).cast("long")), evidence)
+    found = []
+    for some in map(entries.where, group_slices(entries, scratch.runtime)):
+        violating = _violating_cells(some, batch, reach, clock, scratch)
+        if violating is not None:
+            found.append(kept.materialise(violating))
+    evidence = Evidence(entries, Cells.of(entries, clock), union_all(found))
+    return Violations(batch, matches_of_cells(evidence, kept).withColumn("alone", F.lit(0).cast("long")), evidence)
 
 
 def directed_pairs(violations: RuleViolations, clock: Clock, limit: int | None) -> DataFrame:

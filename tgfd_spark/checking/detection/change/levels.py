@@ -15,14 +15,13 @@ for. Then `levels_decide` is false, and the levels are inf and -inf, so that the
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
 from tgfd_spark.checking.detection.batches import Batch, is_rule
-from tgfd_spark.checking.detection.change.sides import Bound, Sides
+from tgfd_spark.checking.detection.change.sides import Sides
 from tgfd_spark.checking.matching.conditions import Operand, all_of, any_of
 from tgfd_spark.checking.matching.expressions.arithmetic import Computed, Held
 from tgfd_spark.checking.matching.expressions.bindings import Bindings
