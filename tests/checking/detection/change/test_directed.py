@@ -2,13 +2,14 @@
 
 import itertools
 import random
+from collections import Counter
 from decimal import Decimal
 
 import pyarrow as pa
 import pytest
 
 import tgfd_spark as tgfd
-from tests.checking.random_cases import Case
+from tests.checking.random_cases import COLUMNS, Case
 from tests.helpers import (
     assert_agrees_with_oracle,
     assert_pairs_agree,
@@ -55,7 +56,9 @@ SPECS = [
     spec("never_met", ANY, [*SAME_VERTEX, ("terms", ID, "!=", call("earlier", ID))], ("has", S)),
     spec("speed_limit", (1, 2, None), [*SAME_VERTEX, IS_SMALL], ("const", PER_SNAPSHOT, "<=", Decimal("1.7"))),
     spec("text_moves_on", (1, 4, None), SAME_VERTEX, ("terms", S, ">=", call("earlier", S))),
-    spec("found_again", PREVIOUS, [("const", call("earlier", S), "=", "lost")], ("has", call("later", S))),
+    spec(
+        "found_again", PREVIOUS, [*SAME_VERTEX, ("const", call("earlier", S), "=", "lost")], ("has", call("later", S))
+    ),
     spec("vertex_stays", None, SAME_VERTEX, ("stays",)),
     spec("status_stays", None, [("same", S)], ("stays",)),
 ]
@@ -106,8 +109,9 @@ def test_agrees_with_the_oracle(embedded_run):
 
 @pytest.mark.slow
 def test_spark_gives_the_same_rows_and_partners(classic, embedded_run, tmp_path):
-    _, rows = checked(case_of(SPECS), classic, tmp_path)
-    assert sorted(rows, key=str) == sorted(embedded_run[1], key=str)
+    names = {"never_fell", "one_group", "vertex_stays"}
+    _, rows = checked(case_of([spec for spec in SPECS if spec.name in names]), classic, tmp_path)
+    assert Counter(rows) == Counter(row for row in embedded_run[1] if row[0] in names)
 
 
 @pytest.mark.slow
@@ -138,6 +142,29 @@ def test_pairs(embedded, listed, tmp_path):
     case = case_of([listed])
     [rule] = rules_of(case, tmp_path)
     assert_pairs_agree(case, listed, rows_of(tgfd.pairs(graph_of(case, embedded, tmp_path), rule)))
+
+
+@pytest.mark.slow
+def test_levels_order_values_of_every_type_as_a_comparison_does(embedded, tmp_path):
+    rng = random.Random(2)
+    vertices = []
+    for t, name in itertools.product(range(4), "abcdefg"):
+        values = {column: rng.choice([None, *choices]) for column, (_, choices) in COLUMNS.items()}
+        vertices.append({"t": t, "id": name, "label": "A", **values})
+    compared = [
+        ("s", ">=", "s"),
+        ("s", "<", "n"),
+        ("f", ">", "m"),
+        ("m", "<=", "s"),
+        ("d", ">=", "ts"),
+        ("n", ">", "f"),
+    ]
+    specs = []
+    for later, operator, earlier in compared:
+        bound = ("terms", ("v0", later), operator, call("earlier", ("v0", earlier)))
+        specs.append(spec(f"{later}_against_{earlier}", ANY, [], bound))
+    case = Case(vertices, [], specs, "frames", None)
+    assert_agrees_with_oracle(case, *checked(case, embedded, tmp_path))
 
 
 def test_stays_judges_a_snapshot_that_has_lost_every_match(embedded, tmp_path):

@@ -121,5 +121,5 @@ def conflicts_by_pairing(class_pairs: DataFrame, cells: DataFrame, reach: Reach,
     rows = clock.with_bounds(clock.unfold(rows), reach)
     rows = rows.where(f"far_step BETWEEN first_reached DIV {STEP} AND last_reached DIV {STEP}")
     rows = rows.selectExpr("*", f"far_mask & {reached_in('far_step')} AS met").where("met != 0")
-    partner = partner_number(f"far_step * {STEP} + {highest_bit('met')}", "far_y")
+    partner = partner_number(f"far_step * {STEP} + {highest_bit('met')}", "far_y", clock)
     return rows.selectExpr("rule", "g", "y", "bad", "pos", "n * bit_count(met) AS conflicts", f"{partner} AS partner")

@@ -18,7 +18,7 @@ from pyspark.sql import functions as F
 from tgfd_spark.checking.detection.batches import Batch
 from tgfd_spark.checking.detection.change.levels import equal_levels_violate, is_above
 from tgfd_spark.checking.detection.change.partners import partner_number
-from tgfd_spark.checking.detection.snapshot_masks import Reach
+from tgfd_spark.checking.detection.snapshot_masks import Clock, Reach
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.workspace import Workspace, union_all
 
@@ -82,7 +82,7 @@ def _out_of_order(cells: DataFrame, batch: Batch) -> DataFrame:
     return rows.where("earlier_level IS NOT NULL OR later_level IS NOT NULL").drop("highest_before", "lowest_after")
 
 
-def conflicts_by_sorting(cells: DataFrame, batch: Batch, reach: Reach, work: Workspace) -> DataFrame:
+def conflicts_by_sorting(cells: DataFrame, batch: Batch, reach: Reach, clock: Clock, work: Workspace) -> DataFrame:
     """In: cells whose levels decide. Out: `rule`, `g`, `y`, `bad`, `pos`, `conflicts` and `partner`, once a block."""
     probed = {number: _probed_blocks(ranges) for number, ranges in reach.items()}
     holding = {number: _holding_blocks(own) for number, own in probed.items()}
@@ -90,7 +90,7 @@ def conflicts_by_sorting(cells: DataFrame, batch: Batch, reach: Reach, work: Wor
 
     cell = ["rule", "g", "y", "bad", "pos"]
     earlier = _in_blocks(cells.where("earlier_level IS NOT NULL"), holding, work.runtime).selectExpr(
-        *cell, "block", "earlier_level AS level", "0 AS turn", "n", f"{partner_number('pos', 'y')} AS partner"
+        *cell, "block", "earlier_level AS level", "0 AS turn", "n", f"{partner_number('pos', 'y', clock)} AS partner"
     )
     # Among equal levels, a probe comes after the cells that it must count, and before those that it must not.
     turn = f"IF({equal_levels_violate(batch)}, 1, -1) AS turn"

@@ -60,8 +60,8 @@ def _violating_cells(entries: DataFrame, batch: Batch, reach: Reach, clock: Cloc
     else:
         cells = work.materialise(_cells(entries, clock))
     if to_sort:
-        conflicts.append(conflicts_by_sorting(cells.where("levels_decide"), batch, to_sort, work))
-    return with_partners(union_all(conflicts), cells)
+        conflicts.append(conflicts_by_sorting(cells.where("levels_decide"), batch, to_sort, clock, work))
+    return with_partners(union_all(conflicts), cells, clock)
 
 
 def detect_directed(
