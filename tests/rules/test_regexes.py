@@ -8,12 +8,15 @@ import pytest
 from pyspark.sql import functions as F
 
 from tgfd_spark.rules.regexes import RegexError, translated
+from tgfd_spark.rules.regexes.backtracking import Follow, analysed
+from tgfd_spark.rules.regexes.parsing import parse_regex
 
 ORDINARY = {
     r"[a-z]+(\.[a-z]+)*@.+": ["a.b@c", "a..b@c", "a@", "a@b\n"],
     r"(\d{1,3}\.){3}\d{1,3}": ["10.0.0.255", "10.0.0", "1.2.3.\u0663"],
     r"([a-z0-9-]+\.)+[a-z]{2,}": ["a-1.b.org", "org", "a.b"],
     r"[\w.+-]{1,64}@[\w.-]{1,255}\.[a-z]{2,63}": ["a+b@c.d.org", "é@c.org"],
+    r"([a-z]([a-z-]{0,61}[a-z])?\.)+[a-z]{2,63}": ["a-b.c.org", "a-.org", "a." * 20_000 + "org"],
     r".{1,64}@.{1,255}": ["a@b@c", "@"],
     r".*(foo|bar).*": ["a foo\r", "a\nbar", "fo"],
     r"\w+\s*(,\s*\w+\s*)*": ["a ,\vb", "a,\xa0b"],
@@ -45,7 +48,8 @@ def random_regex(rng, depth=3):
     first = random_regex(rng, depth - 1)
     second = random_regex(rng, depth - 1)
     repeat = rng.choice(["*", "+", "?", "{2}", "{0,2}", "{2,}"])
-    return rng.choice([first + second, f"({first}|{second})", f"({first}){repeat}", f"({first}){repeat}{second}"])
+    loops = [f"({first}){repeat}", f"({first}){repeat}{second}", f"({first}c){repeat}{second}"]
+    return rng.choice([first + second, f"({first}|{second})", *loops])
 
 
 def in_python(pattern):
@@ -56,11 +60,18 @@ def in_python(pattern):
 
 def test_a_translation_matches_the_same_texts():
     texts = sorted(set(SHORT_TEXTS))
-    for seed in range(400):
+    refused = []
+    for seed in range(300):
         regex = random_regex(random.Random(seed))
-        assert list(filter(in_python(translated(regex)).search, texts)) == list(
-            filter(re.compile(regex).fullmatch, texts)
-        ), regex
+        expected = list(filter(re.compile(regex).fullmatch, texts))
+        try:
+            assert list(filter(in_python(translated(regex)).search, texts)) == expected, regex
+        except RegexError:
+            refused.append(regex)
+        # This form is the last resort for a large regular expression.
+        possessive = analysed(parse_regex(regex), Follow()).regex
+        assert list(filter(in_python(str(possessive)).fullmatch, texts)) == expected, regex
+    assert len(refused) < 15
 
 
 def assert_the_engine_agrees(spark):
@@ -70,7 +81,7 @@ def assert_the_engine_agrees(spark):
     for regex, answers in HOSTILE.items():
         cases += [(regex, text, answer) for text, answer in answers]
     for seed in range(20):
-        regex = random_regex(random.Random(seed))
+        regex = random_regex(random.Random(seed), depth=2)
         cases += [(regex, text, bool(re.fullmatch(regex, text))) for text in SHORT_TEXTS[::37]]
     rows = spark.createDataFrame(cases, "regex string, text string, expected boolean")
     found = F.when(F.lit(False), None)

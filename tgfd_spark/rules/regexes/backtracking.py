@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from tgfd_spark.rules.regexes.nodes import Characters, Choice, Regex, Repeat, Sequence
@@ -20,8 +22,14 @@ class Analysis(NamedTuple):
     """How many ways of matching may have to be tried: 1 where the next character always decides what to do."""
 
 
-def analysed(regex: Regex, follow: Characters) -> Analysis:
-    """`follow` holds the characters that may come right after `regex`."""
+class Follow(NamedTuple):
+    """The characters that may come after a part of a regular expression."""
+
+    next: Characters = Characters()
+    anywhere: Characters = Characters()
+
+
+def analysed(regex: Regex, follow: Follow) -> Analysis:
     if isinstance(regex, Sequence):
         return _sequence(regex, follow)
     if isinstance(regex, Choice):
@@ -51,19 +59,33 @@ def _first(regex: Regex) -> Characters:
     return first
 
 
-def _next_character(regex: Regex, follow: Characters) -> Characters:
-    return _first(regex) | follow if _may_be_empty(regex) else _first(regex)
+def _next_character(regex: Regex, follow: Follow) -> Characters:
+    return _first(regex) | follow.next if _may_be_empty(regex) else _first(regex)
 
 
-def _sequence(sequence: Sequence, follow: Characters) -> Analysis:
+def _all_characters(regex: Regex) -> Characters:
+    if isinstance(regex, Characters):
+        return regex
+    return reduce(or_, map(_all_characters, regex.parts), Characters())
+
+
+def _ends_with_a_separator(body: Regex, follow: Follow) -> bool:
+    """In `([a-z]+,)*[a-z]+` each comma ends one turn of the loop, however the letters before it are matched."""
+    if not (isinstance(body, Sequence) and body.parts):
+        return False
+    *rest, last = body.parts
+    return isinstance(last, Characters) and not last.overlaps(_all_characters(Sequence(rest)) | follow.anywhere)
+
+
+def _sequence(sequence: Sequence, follow: Follow) -> Analysis:
     parts: list[Analysis] = []
     for part in reversed(sequence.parts):
         parts.insert(0, analysed(part, follow))
-        follow = _next_character(part, follow)
+        follow = Follow(_next_character(part, follow), _all_characters(part) | follow.anywhere)
     return Analysis(Sequence(part.regex for part in parts), math.prod(float(part.ways) for part in parts))
 
 
-def _choice(choice: Choice, follow: Characters) -> Analysis:
+def _choice(choice: Choice, follow: Follow) -> Analysis:
     # Inside a possessive repeat the first option that fits is final, so one that fits anywhere must come last.
     options = [analysed(option, follow) for option in sorted(choice.parts, key=_may_be_empty)]
     is_decided = sum(map(_may_be_empty, choice.parts)) <= 1
@@ -76,12 +98,17 @@ def _choice(choice: Choice, follow: Characters) -> Analysis:
     return Analysis(Choice(option.regex for option in options), max(ways) if is_decided else sum(ways))
 
 
-def _repeat(repeat: Repeat, follow: Characters) -> Analysis:
+def _repeat(repeat: Repeat, follow: Follow) -> Analysis:
     first = _first(repeat.body)
-    body = analysed(repeat.body, follow if repeat.most == 1 else first | follow)
-    knows_when_to_stop = repeat.fewest == repeat.most or not (first.overlaps(follow) or _may_be_empty(repeat.body))
+    another_turn = Follow(first | follow.next, _all_characters(repeat.body) | follow.anywhere)
+    body = analysed(repeat.body, follow if repeat.most == 1 else another_turn)
+    knows_when_to_stop = repeat.fewest == repeat.most or not (first.overlaps(follow.next) or _may_be_empty(repeat.body))
     if knows_when_to_stop and body.ways == 1:
         return Analysis(Repeat(body.regex, repeat.fewest, repeat.most, is_possessive=repeat.most is None), 1)
+
+    if repeat.most is None and _ends_with_a_separator(repeat.body, follow):
+        # What follows reads again the text of the last turn, which failed.
+        return Analysis(Repeat(body.regex, repeat.fewest, None, is_possessive=True), body.ways + 1)
 
     regex = Repeat(body.regex, repeat.fewest, repeat.most)
     if repeat.most is None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import lru_cache
 
 from tgfd_spark.rules.regexes.automaton import without_backtracking
-from tgfd_spark.rules.regexes.backtracking import analysed
+from tgfd_spark.rules.regexes.backtracking import Follow, analysed
 from tgfd_spark.rules.regexes.nodes import Characters, Regex, Repeat
 from tgfd_spark.rules.regexes.parsing import RegexError, parse_regex
 
@@ -26,7 +26,7 @@ def translated(text: str) -> str:
 
 
 def _harmless(regex: Regex) -> Regex:
-    analysis = analysed(regex, follow=Characters())
+    analysis = analysed(regex, Follow())
     if analysis.ways == 1:
         return analysis.regex
     rewritten = without_backtracking(regex)
