@@ -46,6 +46,7 @@ nav:
   - Tasks:
       - ingest.md
       - rules.md
+      - cookbook.md
       - discovery.md
       - importing.md
       - reasoning.md
