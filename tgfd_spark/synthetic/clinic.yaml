@@ -24,3 +24,10 @@ rules:
     description: With no window, each match is checked alone.
     match: (i:infusion)-[:of_drug]->(d:drug)
     then: [i.dose_mg <= d.max_dose_mg]
+
+  - name: dose_does_not_plunge
+    description: A dose is at least three quarters of the one before. earlier(...) reads the earlier match.
+    match: (p:patient)-[:receives]->(i:infusion)
+    within: 1..1 snapshots
+    if: [p.id]
+    then: [i.dose_mg >= 0.75 * earlier(i.dose_mg)]
