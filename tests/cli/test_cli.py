@@ -204,12 +204,12 @@ def test_explain(tgfd):
 def test_the_demo_and_its_suggestions_run_and_keep_edits(tgfd):
     status, out, _ = tgfd("demo")
     assert status == 0
-    assert "2 failed, 2 passed" in out
+    assert "3 failed, 2 passed" in out
     suggestions = [line.removeprefix("  tgfd ") for line in out.splitlines() if line.startswith("  tgfd ")]
     assert [tgfd(suggestion)[0] for suggestion in suggestions] == [1, 0, 0]
     vertices = Path("tgfd-demo/graph/vertices.csv")
     vertices.write_text(vertices.read_text().replace(",50,", ",100,"))
-    assert "1 failed, 3 passed" in tgfd("demo")[1]
+    assert "1 failed, 4 passed" in tgfd("demo")[1]
 
 
 def test_no_java_is_one_line_and_the_default_needs_none(tmp_path):
