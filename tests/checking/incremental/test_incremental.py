@@ -127,6 +127,17 @@ def test_a_new_column(nightly):
     assert (snapshots_checked(result), figures(result, 1)) == ([1, 2], ("failed", 3, 1, 1))
 
 
+def test_a_computed_table_with_constant_columns(embedded, tmp_path):
+    """Hashing nothing but constants can crash the embedded engine."""
+    numbers = embedded.range(5).selectExpr("id AS n", "explode(sequence(1, 1)) AS t")
+    people = numbers.selectExpr("t", "concat('p', n) AS id", "'person' AS label", "IF(n = 0, 'EST', 'CET') AS tz", "n")
+    cities = numbers.selectExpr("t", "concat('c', n) AS id", "IF(n = 0, 'town', 'city') AS label", "'CET' AS tz", "n")
+    edges = numbers.selectExpr("t", "concat('p', n) AS src", "'c0' AS dst", "'in' AS label")
+    graph = tgfd.TemporalGraph(people.union(cities), edges)
+    result = tgfd.check(graph, tgfd.Rule("zone", match="(x)", then="x.tz = 'CET'"), incremental=tmp_path)
+    assert figures(result) == ("failed", 10, 1, 1)
+
+
 def test_the_state_does_not_grow_with_history(nightly):
     rules = steady(within="1..2"), steady("ever", "any")
     kept = []

@@ -5,6 +5,7 @@ import json
 import pytest
 
 import tgfd_spark as tgfd
+from tests.checking.expression_cases import expression_case
 from tests.checking.incremental.nights import AFTER_DELETION, EVENTS, History
 from tests.helpers import assert_agrees_with_oracle, graph_of, rows_of, rules_of, settings
 
@@ -34,6 +35,12 @@ def run_history(history, engines, embedded):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_any_sequence_gives_what_a_full_run_gives(embedded, seed, tmp_path):
     run_history(History(seed, tmp_path), [embedded] * RUNS, embedded)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_rules_about_change_arithmetic_and_existence_do_too(embedded, seed, tmp_path):
+    run_history(History(seed, tmp_path, rule_count=5, draw_case=expression_case), [embedded] * 4, embedded)
 
 
 def test_the_engines_take_over_each_others_state(classic, connect, embedded, tmp_path):
