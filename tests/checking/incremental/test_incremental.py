@@ -10,6 +10,7 @@ import pytest
 import tgfd_spark as tgfd
 from tests.checking.incremental.nightly import Nightly, snapshots_checked, steady, vertex, work
 from tests.helpers import STEADY, figures, write
+from tgfd_spark.checking.incremental import violation_files
 from tgfd_spark.cli import main
 
 
@@ -136,6 +137,16 @@ def test_a_computed_table_with_constant_columns(embedded, tmp_path):
     graph = tgfd.TemporalGraph(people.union(cities), edges)
     result = tgfd.check(graph, tgfd.Rule("zone", match="(x)", then="x.tz = 'CET'"), incremental=tmp_path)
     assert figures(result) == ("failed", 10, 1, 1)
+
+
+def test_many_folders_are_written_a_few_at_a_time_and_read_with_another_engines(nightly, monkeypatch):
+    monkeypatch.setattr(violation_files, "MOST_OPEN_FOLDERS", 3)
+    rules = steady(), steady("wider", 2)
+    assert nightly.births([1970, 1971, 1972]).run(*rules).violations.count() == 4
+    # PyArrow names the parts of a map as Spark does.
+    for file in (nightly.out / "violations/t=2").glob("*.parquet"):
+        pq.write_table(pq.ParquetFile(file).read(), file)
+    assert snapshots_checked(nightly.agreeing(*rules)) == [0, 0]
 
 
 def test_the_state_does_not_grow_with_history(nightly):

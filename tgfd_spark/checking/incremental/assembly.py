@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -49,10 +50,11 @@ class Assembly:
             outcomes=[self._outcome(rule, progress.get(rule)) for rule in self._job.rules],
             showcases=self._judged_showcases(),
             work=self._work_done(progress),
+            writes=self._writes(),
             warnings=self._job.warnings,
         )
         logger.info("writing the result")
-        files = self._files_in_use()
+        files = set(itertools.chain.from_iterable(result.writes))
         staged = self._files.staged
         if not files:
             staged = self._output.stage_nothing(self._checked.stored_rows(), result.folders)
@@ -60,12 +62,12 @@ class Assembly:
         self._output.swap(VIOLATIONS, staged, files, self._store.next_file(self._state) | documents)
         return result
 
-    def _files_in_use(self) -> set[str]:
-        files: set[str] = set()
+    def _writes(self) -> list[list[str]]:
+        """The files of each rule and night that has any."""
+        writes = []
         for rule in self._state["rules"].values():
-            for night in rule["nights"].values():
-                files.update(night["files"])
-        return files
+            writes += [night["files"] for night in rule["nights"].values() if night["files"]]
+        return writes
 
     def _rule_states(self, progress: Mapping[Rule, Progress]) -> dict[str, RuleState]:
         showcases = self._new_showcases(progress)

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as F
 
 from tgfd_spark.checking.checked import Checked
 from tgfd_spark.checking.detection.violations import Tally
@@ -106,11 +105,7 @@ class NextState:
         return nights
 
     def _stored_rows(self, outcomes: list[Outcome]) -> DataFrame:
-        rows = replace(self._no_result, outcomes=outcomes).stored_rows()
-        # To `stays`, a deleted snapshot after a restored one would look as if every match had gone.
-        deleted = self._schedule.deleted
-        after_a_present_one = [position for position in deleted if position and position - 1 not in deleted]
-        return rows.where(~F.col("pos").isin(after_a_present_one)) if after_a_present_one else rows
+        return replace(self._no_result, outcomes=outcomes).stored_rows()
 
     def _nights_to_merge(self, task: Task, progress: Progress) -> dict[int, Night]:
         """The old results of snapshots that were checked again, if they may know more about deleted partners."""

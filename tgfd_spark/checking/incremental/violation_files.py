@@ -15,6 +15,7 @@ from tgfd_spark.checking.incremental.published import Published
 from tgfd_spark.checking.incremental.schedule import Task
 from tgfd_spark.checking.incremental.state import Night
 from tgfd_spark.checking.violation_rows import VIOLATION_COLUMNS
+from tgfd_spark.engine.partitioned_writing import MOST_OPEN_FOLDERS
 from tgfd_spark.engine.values import as_time, text_constant
 from tgfd_spark.engine.workspace import Workspace, union_all
 from tgfd_spark.results.output import OutputFolder
@@ -77,16 +78,30 @@ class ViolationFiles:
                 night_in_slot[first_slots[name] + position] = night
                 folder_of_slot[first_slots[name] + position] = folders[position]
         in_slots = rows.withColumn("pos", F.expr(f"pos + CASE rule {first_slot} END"))
-        self._note(self._output.stage(in_slots, folder_of_slot), night_in_slot)
+        self._write(in_slots, night_in_slot, folder_of_slot)
 
     def _stage(self, rows: DataFrame, nights: Mapping[int, Night]) -> None:
         """For the rows of one rule."""
-        self._note(self._output.stage(rows, self._published.folders), nights)
+        self._write(rows, nights, self._published.folders)
 
-    def _note(self, staged: Mapping[int, Mapping[str, str]], nights: Mapping[int, Night]) -> None:
-        for number, files in staged.items():
-            nights[number]["files"] = sorted(files)
-            self.staged.update(files)
+    def _write(self, rows: DataFrame, nights: Mapping[int, Night], folders: Mapping[int, str]) -> None:
+        """`nights` and `folders` go by the column `pos`. Rows of a night without violations are left out.
+
+        Past `MOST_OPEN_FOLDERS`, PyArrow would write the files. It names a map's parts in another way than Sail does,
+        and Sail cannot read both kinds of file together.
+        """
+        violating = sorted(number for number, night in nights.items() if night["violating_matches"])
+        if not violating:
+            return
+        per_write = MOST_OPEN_FOLDERS if self._work.runtime.is_sail else len(violating)
+        if len(violating) > per_write:
+            rows = self._work.materialise(rows)
+        for start in range(0, len(violating), per_write):
+            together = {number: folders[number] for number in violating[start : start + per_write]}
+            in_these = rows.where(f"pos IN ({', '.join(map(str, together))})")
+            for number, files in self._output.stage(in_these, together).items():
+                nights[number]["files"] = sorted(files)
+                self.staged.update(files)
 
     def copy(self, task: Task, nights: Mapping[int, Night]) -> None:
         """Writes the rows again, with the rule's present name and the present type of `t`."""
