@@ -1,5 +1,6 @@
 """Nightly runs of rules that read more than one match's own values: paths, `t`, `earlier` and `stays`."""
 
+import pyarrow as pa
 import pytest
 
 import tgfd_spark as tgfd
@@ -59,3 +60,13 @@ def test_nothing_vanishes_into_a_deleted_snapshot(embedded, tmp_path):
     add_region(nightly, 4, a=1).delete(2).run(STAYS)
     result = add_region(nightly, 1, a=1, b=1).run(STAYS)
     assert [(row.t, row.match["p"]) for row in result.violations.collect()] == [(4, "b")]
+
+
+def test_a_number_that_is_read_as_text_widens_after_its_first_snapshots_were_deleted(embedded, tmp_path):
+    digits = tgfd.Rule("digits", match="(p:person)", within="any", if_="p.id", then="p.code matches '[0-9]+'")
+    nightly = Nightly(embedded, tmp_path)
+    for t in (1, 2, 3):
+        nightly.add_columns(t, code=pa.array([12, 7]))
+    nightly.run(digits)
+    result = nightly.add_columns(4, code=pa.array([12.0, 7.0])).delete(1, 2).agreeing(digits)
+    assert conflicts_at(4, result) == [("digits", "a", 4, 4), ("digits", "b", 4, 4)]

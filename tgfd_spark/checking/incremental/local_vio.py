@@ -25,7 +25,7 @@ from tgfd_spark.checking.incremental.difference import Difference
 from tgfd_spark.checking.incremental.filtering import Filtering
 from tgfd_spark.checking.incremental.lmatch import Fate, LMatch
 from tgfd_spark.checking.incremental.masks import mask_within
-from tgfd_spark.checking.incremental.recasting import recast_matches
+from tgfd_spark.checking.incremental.recasting import recast_matches, with_snapshot_time
 from tgfd_spark.checking.incremental.schedule import Task
 from tgfd_spark.checking.incremental.state import StoredTable, type_of
 from tgfd_spark.checking.incremental.store import Store
@@ -60,6 +60,7 @@ class RuleMatches:
 class LocalVio:
     def __init__(self, task: Task, job: ParallelTED, store: Store, difference: Difference, work: Workspace) -> None:
         self._task = task
+        self._clock = job.clock
         self._matcher = job.matcher
         self._store = store
         self._difference = difference
@@ -140,7 +141,8 @@ class LocalVio:
         """A table of the last run's, in the types that the columns have now."""
         assert self._task.before is not None
         stored_types = {name: type_of(fields) for name, fields in self._task.before["types"].items()}
-        return recast_matches(self._store.read(table), stored_types, self._task.layout)
+        rows = recast_matches(self._store.read(table), stored_types, self._task.layout)
+        return with_snapshot_time(rows, self._task.layout, self._clock)
 
     def _stored_matches(self) -> DataFrame:
         """The state's matches, with only the snapshots that this run can use in their masks."""

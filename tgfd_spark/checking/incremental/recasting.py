@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
+from tgfd_spark.checking.detection.snapshot_masks import BIT_OF_POS, Clock
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.engine.values import carrier, recast
 from tgfd_spark.graph.row_hashes import hash_sums, named_hash
 from tgfd_spark.graph.tables import Spelling, Table, signature_of
+from tgfd_spark.rules.expressions import SnapshotTime
 from tgfd_spark.rules.value_types import NUMERIC, Kind, ValueType
 
 
@@ -36,8 +38,26 @@ def _converted(column: str, source: ValueType, target: ValueType) -> str:
 
 def recast_matches(rows: DataFrame, stored_types: Mapping[str, ValueType], layout: Layout) -> DataFrame:
     """The same rows, with the layout's columns in the layout's types."""
-    converted = {name: _converted(name, stored_types[name], type_) for name, type_ in types_of(layout).items()}
-    return rows.selectExpr(*(f"{converted.get(name, name)} AS {name}" for name in rows.columns))
+    converted = {}
+    for name, type_ in types_of(layout).items():
+        if name in stored_types:
+            converted[name] = _converted(name, stored_types[name], type_)
+    dropped = stored_types.keys() - converted.keys()
+    return rows.selectExpr(*(f"{converted.get(name, name)} AS {name}" for name in rows.columns if name not in dropped))
+
+
+def with_snapshot_time(rows: DataFrame, layout: Layout, clock: Clock) -> DataFrame:
+    """Adds the layout's column for `t` if the rows lack it, which makes a row for each snapshot in a mask.
+
+    A rule that reads a number as text starts to read `t` when that column widens: 5 prints as 5.0 only from then on.
+    """
+    time = layout.derived.get(SnapshotTime())
+    if time is None or time.name in rows.columns:
+        return rows
+    others = [name for name in rows.columns if name not in layout.names]
+    dated = clock.unfold(rows).join(clock.names, F.expr("pos = position"), "inner")
+    dated = dated.withColumns({time.name: F.col("instant"), "mask": F.expr(BIT_OF_POS)})
+    return dated.select(*layout.names, *others)
 
 
 def signatures_in_types(table: Table, types: Mapping[str, ValueType]) -> dict[Spelling | None, str]:

@@ -181,6 +181,8 @@ class Schedule:
         On the night that a type widens, the newest snapshot is matched and folded anew, and earlier matches are recast.
         """
         stored_types = before["types"]
+        if stored_types.keys() != types_of(layout).keys():
+            return False
         is_alike = all(is_carried_alike(type_of(stored_types[name]), now) for name, now in types_of(layout).items())
         return is_alike and before["filtering"] == filtering
 
