@@ -139,6 +139,7 @@ def test_a_computed_table_with_constant_columns(embedded, tmp_path):
     assert figures(result) == ("failed", 10, 1, 1)
 
 
+@pytest.mark.slow
 def test_many_folders_are_written_a_few_at_a_time_and_read_with_another_engines(nightly, monkeypatch):
     monkeypatch.setattr(violation_files, "MOST_OPEN_FOLDERS", 3)
     rules = steady(), steady("wider", 2)
