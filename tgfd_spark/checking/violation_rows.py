@@ -11,7 +11,7 @@ from pyspark.sql import types as T
 from tgfd_spark.checking.detection.batches import Batch, by_rule
 from tgfd_spark.checking.detection.snapshot_masks import Clock
 from tgfd_spark.checking.matching.conditions import Operand
-from tgfd_spark.engine.values import as_text, as_time, recast, text_constant
+from tgfd_spark.engine.values import as_text_at, as_time, text_constant
 from tgfd_spark.engine.workspace import no_rows_of
 
 _TEXT_MAP = "MAP<STRING, STRING>"
@@ -43,12 +43,7 @@ PAIR_COLUMNS = tuple(name for name in VIOLATION_COLUMNS if name != "conflicts")
 
 def _text(operand: Operand, prefix: str) -> str:
     """In the type that the column had at the later of the two snapshots, so that a later widening changes no row."""
-    column = prefix + operand.name
-    text = as_text(column, operand.type)
-    for last_instant, earlier in reversed(operand.earlier_types):
-        earlier_text = as_text(f"({recast(column, operand.type, earlier)})", earlier)
-        text = f"IF(greatest(instant, other_instant) <= CAST('{last_instant}' AS BIGINT), {earlier_text}, {text})"
-    return text
+    return as_text_at(prefix + operand.name, operand.type, operand.earlier_types, "greatest(instant, other_instant)")
 
 
 def _array_by_rule(items: Mapping[int, Sequence[str]]) -> str:
