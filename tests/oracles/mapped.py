@@ -36,7 +36,9 @@ def mapped_graph(tables, times):
             if not _holds_at(row, table, t):
                 continue
             for vertex in table["vertices"].values():
-                for id_ in [] if vertex.get("reference") else _ids(row, vertex):
+                if vertex.get("reference"):
+                    continue
+                for id_ in _ids(row, vertex):
                     by_entry = said.setdefault((t, id_, vertex["label"]), {})
                     by_entry.setdefault(id(vertex), set()).add(_attributes(row, vertex))
             for label, edge in table.get("edges", {}).items():

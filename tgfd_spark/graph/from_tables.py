@@ -78,15 +78,29 @@ def _stand_in(shown: str, names: tuple[str, ...], version_time: str | None = Non
     return SourceFile(file, "parquet", names, time=time_in(names))
 
 
-def _frames(named: _Named, settings: Settings, work: Workspace) -> Iterator[tuple[SourceFile, DataFrame]]:
-    name, table = named
-    if isinstance(table, DataFrame):
-        yield _stand_in(name or _UNNAMED, (name or _UNNAMED,)), table
-    elif is_in_catalog(table):
-        full_name = table.removeprefix(_IN_CATALOG)
+def _frames(tables: list[_Named], settings: Settings, work: Workspace) -> Iterator[tuple[SourceFile, DataFrame]]:
+    in_catalog = []
+    for name, table in tables:
+        if isinstance(table, DataFrame):
+            yield _stand_in(name or _UNNAMED, (name or _UNNAMED,)), table
+        elif is_in_catalog(table):
+            in_catalog.append((name, table.removeprefix(_IN_CATALOG)))
+    full_names = [full_name for _, full_name in in_catalog]
+    for name, full_name in in_catalog:
         names = (full_name, full_name.rpartition(".")[2].strip("`"), *filter(None, [name]))
-        for time, frame in catalog_snapshots(work.runtime.spark, full_name, settings):
-            yield _stand_in(table, names, time), frame
+        for time, frame in catalog_snapshots(work.runtime.spark, full_name, settings, beside=full_names):
+            yield _stand_in(_IN_CATALOG + full_name, names, time), frame
+
+
+def _check_history_options(tables: list[_Named], settings: Settings) -> None:
+    history = settings.history
+    stored = [(name, table) for name, table in tables if isinstance(table, str)]
+    if history.time_flags and not stored:
+        raise InputError(f"{history.time_flags[0]} does nothing for a DataFrame; give a path or table:NAME")
+    # The versions of several tables are lined up only among those that are opened together.
+    opened_together = {_IN_CATALOG if is_in_catalog(table) else name for name, table in stored}
+    if (history.versions or history.change_feed) and len(opened_together) > 1:
+        raise InputError(f"{history.time_flags[0]}: give the tables as a list, all by path or all as table:NAME")
 
 
 def _files(
@@ -126,11 +140,8 @@ def mapped_tables(
     named = _each_table(tables)
     if not named:
         raise InputError("there are no tables to read")
-    if settings.history.time_flags and all(isinstance(table, DataFrame) for _, table in named):
-        raise InputError(f"{settings.history.time_flags[0]} does nothing for a DataFrame; give a path or table:NAME")
-    frames: list[tuple[SourceFile, DataFrame]] = []
-    for table in named:
-        frames += _frames(table, settings, work)
+    _check_history_options(named, settings)
+    frames = list(_frames(named, settings, work))
     _refuse_unmapped(frames, mapping)
     files = _files(named, mapping, settings, given_format)
     with ExitStack() as stack:

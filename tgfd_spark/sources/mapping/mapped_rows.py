@@ -88,7 +88,8 @@ class MappedRows:
         """For each attribute, its cells that hold values, each with the name of its input."""
         found: dict[str, list[tuple[Cell, str]]] = {}
         for table in self._mapping.tables:
-            for element in table.edges if self.side == EDGES else table.vertices:
+            elements = table.edges if self.side == EDGES else table.vertices
+            for element in elements:
                 found |= {name: [] for name in element.attributes}
         for entries in self.kinds.values():
             for entry in entries:
@@ -127,13 +128,13 @@ class MappedRows:
 
     def period_counts(self) -> Counter[tuple[int, str | None]] | None:
         """By tick and label, the rows of a table of periods, from where they start and stop. None for other tables."""
+        entries = list(itertools.chain.from_iterable(self.kinds.values()))
+        periods = [entry.placed for entry in entries if isinstance(entry.placed, InPeriods)]
+        if len(periods) < len(entries):
+            return None
         counts: Counter[tuple[int, str | None]] = Counter()
-        for entry in itertools.chain.from_iterable(self.kinds.values()):
-            if not isinstance(entry.placed, InPeriods):
-                return None
-        for entry in itertools.chain.from_iterable(self.kinds.values()):
-            assert isinstance(entry.placed, InPeriods)
-            counts.update(_counts_in_periods(entry, entry.placed))
+        for entry, placed in zip(entries, periods, strict=True):
+            counts.update(_counts_in_periods(entry, placed))
         return counts
 
     @staticmethod

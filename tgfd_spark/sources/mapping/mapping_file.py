@@ -160,7 +160,8 @@ class _Reader:
             column = find_column([written], columns)
             if column is None:
                 self.report(f"this table uses no column {written!r}{suggest(written, columns)}", type_tree)
-            types[column or written] = type_name
+            else:
+                types[column] = type_name
         return types
 
     def edge_end(self, tree: Tree | None, vertices: Keys[str]) -> str:
