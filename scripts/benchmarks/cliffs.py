@@ -64,7 +64,7 @@ def hundred_rules(bench):
 
 def cliffs(bench):
     """One trait at a time, by ten and by a hundred. A ratio above the factor would be a cliff."""
-    base = Workload(people=bench.scaled(20_000))
+    base = Workload(people=bench.scaled(5000))
     usual = bench.check(graph_of(base, bench.folder))
     for trait in TRAITS:
         for factor in FACTORS.get(trait, (10, 100)):

@@ -20,6 +20,7 @@ rules:
   - {name: below, match: "(p:person)-[:lives_in]->(c:city)", then: [p.v <= c.v]}
   - {name: named, match: "(p:person)", within: 1, if: [p.id], then: [p.name]}
   - {name: none, match: "(p:person)-[:lives_in]->(c:city)", if: [p.v < 0, c.v > 0], then: [c.v > 0]}
+  - {name: top, match: "(c:city)", then: ["c.v + 1 = max((c)<-[:lives_in]-(p:person), p.v)"]}
 """
 
 
@@ -93,11 +94,12 @@ def test_identical_rows_of_a_restless_view_count_once(embedded, measured, copies
     assert figures(result, 0) == ("failed", 48, 12, 12)
     assert figures(result, 1) == ("passed", 48, 0, 0)
     assert figures(result, 2) == ("vacuous", 0, 0, 0)
+    assert figures(result, 3) == ("passed", 12, 0, 0)
 
 
 def test_explain_says_how_each_view_is_joined(embedded, measured, tmp_path):
     text = tgfd.explain(restless_graph(embedded, 1), tgfd.load_rules(write(tmp_path / "rules.yaml", PRICES)))
-    below, named, _ = text.split("\n\n")[1:]
+    below, named, *_ = text.split("\n\n")[1:]
     assert "(p:person) on (t, id): 100% of it changes" in below
     assert "(c:city) on (t, id): 100% of it changes" in below
     assert "(c:city) folded: 0% of it changes" in below

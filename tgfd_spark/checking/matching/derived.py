@@ -18,6 +18,7 @@ from pyspark.sql import functions as F
 
 from tgfd_spark.checking.matching.aggregates import Aggregation, aggregation_of
 from tgfd_spark.checking.matching.expressions.compiler import meeting
+from tgfd_spark.checking.matching.folds import Folds
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.planning.plan import MatchPlan, PathPlan
 from tgfd_spark.rules.expressions import SnapshotTime
@@ -75,7 +76,16 @@ def _path_values(path: PathPlan, match: Match, snapshots: int) -> tuple[DataFram
     return values.selectExpr(*renamed, "value", "mask AS value_mask"), of_nothing
 
 
-def with_derived(rows: DataFrame, plan: MatchPlan, layout: Layout, match: Match, instants: Sequence[int]) -> DataFrame:
+def _by_snapshot(values: DataFrame, anchors: int, snapshots: int) -> DataFrame:
+    """In and out: the columns of `_path_values`. Each `value_mask` that comes out has a single bit."""
+    names = [*(f"anchor{index}" for index in range(anchors)), "value"]
+    rows = _unfolded(values.withColumnRenamed("value_mask", "mask"), names, snapshots)
+    return rows.selectExpr(*names, "mask AS value_mask")
+
+
+def with_derived(
+    rows: DataFrame, plan: MatchPlan, layout: Layout, match: Match, instants: Sequence[int], folds: Folds
+) -> DataFrame:
     """In: the layout's `stored_names` and `mask`. Out: all its `names` and `mask`, where the last conditions hold.
 
     `instants` has the `t` of each bit of the masks. Only a plan that reads `t` needs them.
@@ -85,8 +95,13 @@ def with_derived(rows: DataFrame, plan: MatchPlan, layout: Layout, match: Match,
     for path in plan.lookups:
         values, of_nothing = _path_values(path, match, snapshots)
         same = [f"anchor{index} = {layout.ids[variable].name}" for index, variable in enumerate(path.anchors)]
+        at_one_time = "(mask & value_mask) != 0"
+        if not isinstance(path.use, Exists) and folds.unfolds(plan) and folds.unfolds(path.plan):
+            # A restless match would meet the values of all snapshots, to keep one.
+            values = _by_snapshot(values, len(path.anchors), snapshots)
+            at_one_time = "mask = value_mask"
         # Sail builds its hash table from the left side.
-        joined = values.join(rows, F.expr(" AND ".join([*same, "(mask & value_mask) != 0"])), "right")
+        joined = values.join(rows, F.expr(" AND ".join([*same, at_one_time])), "right")
         name = layout.derived[path.use].name
         value = f"CASE WHEN value_mask IS NULL THEN {of_nothing} ELSE value END AS {name}"
         rows = joined.selectExpr(*names, value, "mask & coalesce(value_mask, -1L) AS mask")

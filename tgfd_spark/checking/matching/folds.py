@@ -49,6 +49,10 @@ class Folds:
     def is_unfolded(self, view: View) -> bool:
         return isinstance(self.holder_of(view), UnfoldedTable)
 
+    def unfolds(self, plan: MatchPlan) -> bool:
+        """Whether each of the plan's matches has a single bit in its mask."""
+        return any(any(map(self.is_unfolded, path.query.views)) for path in plan.paths)
+
 
 def measured_rates(
     source: Source, catalog: Catalog, snapshots: SnapshotRun, plans: Collection[MatchPlan]

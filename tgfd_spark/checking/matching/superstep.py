@@ -99,7 +99,7 @@ class Superstep:
             pivot = layout.ids[placement.workload.pivot].name
             rows = placed_join(split, copied, pivot, keep, placement, self._runtime)
         stored = rows.frame.select(*layout.stored_names, "mask")
-        return with_derived(stored, plan, layout, self.matches, self._instants)
+        return with_derived(stored, plan, layout, self.matches, self._instants, self.folds)
 
     def view(self, view: View) -> DataFrame:
         """Like `rows_of`, but a snapshot has each combination of keys and attributes once, and so each match."""
