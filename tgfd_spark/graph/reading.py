@@ -81,7 +81,8 @@ class GraphReader:
         found = self._existing(stem, _ENDINGS) or self._existing(stem, _RARER_ENDINGS)
         if not found:
             forms = f"{stem}/t=<t>/*.parquet, {stem}.parquet, {stem}.csv or {stem}.csv.gz"
-            raise InputError(f"{self._path}: the graph has no {stem}; expected {forms} (tgfd ingest takes other forms)")
+            advice = "plain tables need a --mapping, and tgfd ingest takes other forms"
+            raise InputError(f"{self._path}: the graph has no {stem}; expected {forms} ({advice})")
         if len(found) > 1:
             raise InputError(f"{self._path}: both {found[0]} and {found[1]} are there; keep one")
         return found[0]

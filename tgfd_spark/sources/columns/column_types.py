@@ -78,7 +78,7 @@ class ColumnTypes:
 
     def _warn_of_case(self, name: str, table: pa.Table, file: str) -> None:
         other = self._by_lower_case.setdefault(name.lower(), name)
-        if other != name and other not in table.column_names:
+        if other != name and self._known[other].first_file != file and other not in table.column_names:
             message = "%s has the column %r, and %s has %r; these are two attributes"
             logger.warning(message, file, name, self._known[other].first_file, other)
 
