@@ -132,10 +132,11 @@ class SizeGuard:
         self, plans: Mapping[Rule, MatchPlan], superstep: Superstep, step: int, work: Workspace
     ) -> dict[Rule, Explosion]:
         """Counts the matches of plans that are `at_risk`."""
-        found = {}
+        found: dict[Rule, Explosion] = {}
         for rule, plan in plans.items():
             logger.info("counting the matches of %s", rule.name)
-            for matched in (plan, *plan.lookups):
+            with_paths: list[MatchPlan | PathPlan] = [plan, *plan.lookups]
+            for matched in with_paths:
                 explosion = self._explosion(rule, matched, superstep, step, work)
                 if explosion and (rule not in found or explosion.matches > found[rule].matches):
                     found[rule] = explosion
