@@ -135,6 +135,15 @@ def test_periods_are_counted_and_folded_without_a_row_for_each_day(spark, tmp_pa
     assert unfolded == {row for row in expected if row[0] in bits}
 
 
+def test_snapshots_that_share_a_stamp_are_not_merged(embedded, tmp_path):
+    sizes = {"vertices": {"item": {"id": "sku", "attributes": ["size"]}}}
+    path = write(tmp_path / "items.csv", "day,sku,v,size\n1,a,x,S\n2,a,y,M\n3,a,y,M\n")
+    vertices = source_of(tgfd.TemporalGraph.from_tables(embedded, path, {"tables": [ITEMS, ITEMS | sizes]})).vertices
+    with vertices.runtime.working():
+        rows = vertices.rows({"v": "v", "size": "size"}, dict.fromkeys([1, 2, 3], 9)).collect()
+    assert sorted(map(tuple, rows)) == [(9, "x", "S"), (9, "y", "M"), (9, "y", "M")]
+
+
 NOON = datetime(2024, 1, 5, 12, tzinfo=UTC)
 TYPED = {
     "number": {"22.3000": 22.3, " -1e3": -1000.0, "+07.": 7.0, "1,5": None, "nan": None, "1e999": None},

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import partial
 
 from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from tgfd_spark.engine.parquet import Piece
@@ -75,6 +76,8 @@ class MappedTable(Table):
     def _rows(self, columns: Mapping[str, str], stamps: Mapping[Spelling, int] | None, *, as_masks: bool) -> DataFrame:
         if stamps is None:
             stamps = {spelling: int(spelling) for spelling in self._ticks}
+        if len(set(stamps.values())) < len(stamps):
+            return self._with_shared_stamps(columns, stamps)
         by_tick = {self._ticks[spelling]: stamp for spelling, stamp in stamps.items() if spelling in self._ticks}
         sources = {name: name for name in (*self.keys, "label")}
         readers = {name: partial(self._read, name) for name in columns.values() if name not in sources}
@@ -84,6 +87,13 @@ class MappedTable(Table):
             carriers = {alias: carrier(self.columns[name]) for alias, name in columns.items()}
             return no_rows_of(self.runtime.spark, {"t": "BIGINT"} | carriers)
         return union_all(frames).selectExpr("t", *(f"{sources[name]} AS {alias}" for alias, name in columns.items()))
+
+    def _with_shared_stamps(self, columns: Mapping[str, str], stamps: Mapping[Spelling, int]) -> DataFrame:
+        """Rows are merged by their `t`, so snapshots that share a stamp must be kept apart until that is done."""
+        numbers = {spelling: number for number, spelling in enumerate(stamps)}
+        lookup = self.runtime.lookup(snapshot=list(numbers.values()), stamp=list(stamps.values()))
+        rows = self.rows(columns, numbers).join(lookup, F.expr("t = snapshot"), "inner")
+        return rows.selectExpr("stamp AS t", *columns)
 
     def rows(self, columns: Mapping[str, str], stamps: Mapping[Spelling, int] | None = None) -> DataFrame:
         return self._rows(columns, stamps, as_masks=False)

@@ -15,7 +15,7 @@ from tgfd_spark.sources.history.periods import is_open_end, is_open_start
 from tgfd_spark.sources.mapping.inputs import Input, TimeColumn, TimeKey
 
 Stamps = Mapping[int, int]
-"""For the tick of each snapshot that is wanted, the `t` that its rows are to have."""
+"""For the tick of each snapshot that is wanted, the `t` that its rows are to have. No two share one."""
 
 _MOST_KEYS_IN_A_PLAN = 5000
 
@@ -98,8 +98,6 @@ class InPeriods(Placed):
 
     def masked(self, bits: Stamps) -> DataFrame | None:
         """A period's mask is the bits before its stop, without the bits before its first snapshot."""
-        if len(set(bits.values())) < len(bits):
-            return self.at(bits)
         clipped = self._clipped(bits)
         if clipped is None:
             return None
