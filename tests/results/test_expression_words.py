@@ -7,6 +7,7 @@ import pytest
 import tgfd_spark as tgfd
 from tests.helpers import csv_graph, write
 from tgfd_spark.cli import main
+from tgfd_spark.results.report.contents import share
 from tgfd_spark.results.report.junit import junit_xml
 from tgfd_spark.rules.display import phrases
 
@@ -124,6 +125,10 @@ def test_pairs_says_it_too(graph, tmp_path, capsys):
 def test_a_literal_in_words(literal, words):
     rule = tgfd.Rule("r", match="(p)", within="any", then=[literal])
     assert [clause.striptags() for clause in phrases.clauses(rule.then, rule)] == [words]
+
+
+def test_the_share_is_whole_where_everything_vanished():
+    assert share({"matches": 0, "violating_matches": 3}) == "100%"
 
 
 def test_a_notebook_says_which_matches_are_compared():

@@ -53,7 +53,8 @@ def share(figures: Mapping[str, int]) -> str:
     violating = figures["violating_matches"]
     if violating == 0:
         return "0%"
-    if violating == figures["matches"]:
+    # Under `stays`, a violating match is of the snapshot before, which may not be among those counted.
+    if violating >= figures["matches"]:
         return "100%"
     percent = 100 * violating / figures["matches"]
     if percent < 0.01:
