@@ -89,6 +89,8 @@ def change_rates(
     table: Table, catalog: TableCatalog, snapshots: SnapshotRun, views: Collection[View]
 ) -> dict[View, float]:
     """From 0, for a view that never changes, to 1, for one whose every row is new in each snapshot."""
+    if table.holds_periods:
+        return dict.fromkeys(views, 0.0)
     attribute_sets = sorted({view.attributes for view in views})
     by_label = _rates_by_label(table, catalog, _sampled_pairs(table, snapshots), attribute_sets)
     rates = {}

@@ -64,6 +64,7 @@ class MappedTable(Table):
         ticks_in_a_unit = MICROS_PER_DAY if kind == "date" else 1
         self._ticks: dict[Spelling, int] = {tick // ticks_in_a_unit: tick for tick in ticks}
         self.doubtful_keys = ()
+        self.holds_periods = mapped.holds_periods
         self.is_empty = not mapped.kinds
         self.valueless = {name for name, own in cells.items() if not own}
 
@@ -102,10 +103,10 @@ class MappedTable(Table):
         return self._rows(columns, bits, as_masks=True)
 
     def known_counts(self) -> dict[tuple[Spelling, str | None], int] | None:
+        if not self.holds_periods:
+            return None
         spellings = {tick: spelling for spelling, tick in self._ticks.items()}
         counts = self._mapped.period_counts()
-        if counts is None:
-            return None
         return {(spellings[tick], label): count for (tick, label), count in counts.items() if tick in spellings}
 
     def _pieces(self, names: Sequence[str], spellings: Collection[Spelling] | None) -> Iterator[Piece]:

@@ -62,6 +62,8 @@ class Table(ABC):
         """The session settings that reading needs."""
         self.doubtful_keys: tuple[str, ...] = self.keys
         """The keys that only reading can show to be never absent."""
+        self.holds_periods = False
+        """Whether its rows come folded already, each with the snapshots that it spans."""
         self.is_empty = False
         """Known to have no rows, without reading any."""
         self.valueless: set[str] = set()

@@ -126,15 +126,20 @@ class MappedRows:
             if frame is not None:
                 yield frame
 
-    def period_counts(self) -> Counter[tuple[int, str | None]] | None:
-        """By tick and label, the rows of a table of periods, from where they start and stop. None for other tables."""
-        entries = list(itertools.chain.from_iterable(self.kinds.values()))
-        periods = [entry.placed for entry in entries if isinstance(entry.placed, InPeriods)]
-        if len(periods) < len(entries):
-            return None
+    @property
+    def _entries(self) -> Iterator[Entry]:
+        return itertools.chain.from_iterable(self.kinds.values())
+
+    @property
+    def holds_periods(self) -> bool:
+        return all(isinstance(entry.placed, InPeriods) for entry in self._entries)
+
+    def period_counts(self) -> Counter[tuple[int, str | None]]:
+        """By tick and label, the rows of periods. They are counted from where they start and stop."""
         counts: Counter[tuple[int, str | None]] = Counter()
-        for entry, placed in zip(entries, periods, strict=True):
-            counts.update(_counts_in_periods(entry, placed))
+        for entry in self._entries:
+            assert isinstance(entry.placed, InPeriods)
+            counts.update(_counts_in_periods(entry, entry.placed))
         return counts
 
     @staticmethod
