@@ -18,6 +18,7 @@ from tgfd_spark.sources.settings import Settings
 
 _NAME_PART = r"(?:\w+|`(?:[^`]|``)+`)"
 _TABLE_NAME = re.compile(rf"{_NAME_PART}(?:\.{_NAME_PART})*")
+_COPIES = "tgfd:copies"
 _FEED_COLUMNS = ("_change_type", "_commit_version", "_commit_timestamp")
 
 
@@ -49,7 +50,9 @@ def _replayed(feed: DataFrame, version: Version) -> DataFrame:
     """Changes go in. The rows that were added more often than removed up to `version` come out."""
     changes = feed.where(F.col("_commit_version") <= version.number)
     is_added = F.col("_change_type").isin("insert", "update_postimage")
-    return changes.where(is_added).drop(*_FEED_COLUMNS).exceptAll(changes.where(~is_added).drop(*_FEED_COLUMNS))
+    columns = [F.col("`" + name.replace("`", "``") + "`") for name in feed.columns if name not in _FEED_COLUMNS]
+    counted = changes.groupBy(*columns).agg(F.sum(F.when(is_added, 1).otherwise(-1)).alias(_COPIES))
+    return counted.where(F.col(_COPIES) > 0).drop(_COPIES)
 
 
 def _frame_at(spark: SparkSession, name: str, version: Version, settings: Settings) -> DataFrame:
