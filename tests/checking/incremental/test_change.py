@@ -41,7 +41,7 @@ def test_the_state_keeps_what_later_matches_need_of_deleted_snapshots(embedded, 
         ("stays", "b", 1, 3),
     ]
     # Rewritten so that no province is left: `stays` then fails in a snapshot in which it has no match.
-    result = add_region(nightly, 4).agreeing(*RULES)
+    result = add_region(nightly, 4).agreeing(*RULES, since=4)
     assert [row for row in conflicts_at(4, result) if row[0] == "stays"] == [("stays", "a", 1, 3), ("stays", "b", 1, 3)]
 
 
