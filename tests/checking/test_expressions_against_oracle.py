@@ -23,8 +23,6 @@ def case_of(seed, rule_count=6):
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_embedded(embedded, seed, tmp_path):
-    if seed in (5, 7, 11):
-        pytest.xfail("with ANSI mode off, the embedded engine fails on -x of a decimal")
     case = case_of(seed)
     detector = "window" if seed in (2, 3, 5, 8) else "planes"
     assert_agrees_with_oracle(case, *checked(case, embedded, seed, tmp_path, detector=detector))

@@ -190,7 +190,10 @@ def _with_new_sign(number: Computed, exact: str, double: str, steps: Bindings) -
 
 
 def negative(number: Computed, steps: Bindings) -> Computed:
-    return _with_new_sign(number, f"-{number.exact.name}", f"0D - {number.double}", steps)
+    # With ANSI mode off, Sail fails on `-x` of a decimal. `0 - x` needs room for more digits.
+    if not fit_one_type(number.exact, number.exact, spare_digits=2):
+        number = narrow(number, steps)
+    return _with_new_sign(number, f"0 - {number.exact.name}", f"0D - {number.double}", steps)
 
 
 def absolute(number: Computed, steps: Bindings) -> Computed:
