@@ -34,6 +34,15 @@ def test_spark(classic, seed, matcher, tmp_path):
     assert_agrees_with_oracle(case, *checked(case, classic, seed, tmp_path, matcher=matcher))
 
 
+def test_spark_connect(connect, embedded, tmp_path):
+    seed = 6
+    case = expression_case(seed, {"change", "stays", "paths"}, rule_count=3)
+    summary, rows = checked(case, connect, seed, tmp_path)
+    assert_agrees_with_oracle(case, summary, rows)
+    # The partner too is the same on every engine.
+    assert set(rows) == set(checked(case, embedded, seed, tmp_path)[1])
+
+
 @pytest.mark.slow
 def test_the_seeds_reach_every_feature_with_violations():
     found = set()
