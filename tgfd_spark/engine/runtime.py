@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+import uuid
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -14,6 +15,7 @@ from urllib.parse import quote
 from weakref import WeakKeyDictionary
 
 import pyarrow as pa
+from google.protobuf.message import DecodeError
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame, SparkSession
@@ -112,6 +114,13 @@ class Runtime:
         return self._tokens[partitions]
 
     @property
+    def deep_plan_settings(self) -> dict[str, str]:
+        """A Connect server resolves a plan all at once, and gives up after 100 rounds, which a deep rule can need."""
+        if self.is_connect and not self.is_sail:
+            return {"spark.sql.analyzer.maxIterations": "1000"}
+        return {}
+
+    @property
     def placing_settings(self) -> dict[str, str]:
         """Lets a join keep inputs that are partitioned by only one of its keys."""
         return {} if self.is_sail else {"spark.sql.requireAllClusterKeysForCoPartition": "false"}
@@ -171,8 +180,19 @@ class Runtime:
         active.session = self.spark
         try:
             return frame.localCheckpoint()
+        except DecodeError:
+            return self._checkpoint_through_a_view(frame)
         finally:
             active.session = before
+
+    def _checkpoint_through_a_view(self, frame: DataFrame) -> DataFrame:
+        """The Connect client cannot put a plan of over 50 steps into a checkpoint, but can put one into a view."""
+        name = f"tgfd_{uuid.uuid4().hex}"
+        frame.createTempView(name)
+        try:
+            return self.spark.table(name).localCheckpoint()
+        finally:
+            self.spark.catalog.dropTempView(name)
 
     def lookup(self, **columns: Sequence[int | str]) -> DataFrame:
         """A small table to join against: `lookup(pos=[0, 1], name=["a", "b"])` has two rows."""
