@@ -26,8 +26,7 @@ SETTINGS = {
     "spark.sql.codegen.wholeStage": "false",
     "spark.ui.enabled": "false",
 }
-# Both formats delete by marking rows here, and leave them in their files.
-JOB = """
+SESSION = """
 import json, pathlib, sys
 from pyspark.sql import SparkSession
 from tgfd_spark.sources.history.catalog_tables import catalog_snapshots
@@ -35,6 +34,9 @@ from tgfd_spark.sources.history.options import HistoryOptions
 from tgfd_spark.sources.settings import Settings
 
 spark = SparkSession.builder.master("local[1]").config(map=json.loads(sys.argv[1])).getOrCreate()
+"""
+# Both formats delete by marking rows here, and leave them in their files.
+WRITE = """
 kinds = {
     "people": "delta TBLPROPERTIES (delta.enableDeletionVectors = true, delta.enableChangeDataFeed = true, "
     "delta.checkpointInterval = 2)",
@@ -45,6 +47,10 @@ for name, kind in kinds.items():
     spark.sql(f"CREATE TABLE {name} USING {kind} AS SELECT * FROM {values}")
     spark.sql(f"UPDATE {name} SET born = '1970' WHERE id = 'a'")
     spark.sql(f"DELETE FROM {name} WHERE id = 'b'")
+"""
+# Delta 4.1.0 fails on Spark 4.1.4 when it looks up a checkpoint's schema, as it does in the session that wrote it.
+READ = """
+spark.sql(f"CREATE TABLE people USING delta LOCATION '{pathlib.Path.cwd()}/spark-warehouse/people'")
 answers = {}
 for name, option in [("people", "versions"), ("people", "change_feed"), ("ice.db.people", "versions")]:
     lines = answers[f"{name} {option}"] = []
@@ -59,9 +65,10 @@ BY_VERSION = ["0,a,x,1971", "0,b,x,1985", "1,a,x,1970", "1,b,x,1985", "2,a,x,197
 def written(java, tmp_path_factory):
     folder = tmp_path_factory.mktemp("lakes")
     settings = json.dumps(SETTINGS | {"spark.sql.catalog.ice.warehouse": str(folder / "ice")})
-    command = [sys.executable, write(folder / "job.py", JOB), settings]
-    run = subprocess.run(command, cwd=folder, env=spark_environment(), capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr[-5000:]
+    for job in (WRITE, READ):
+        command = [sys.executable, write(folder / "job.py", SESSION + job), settings]
+        run = subprocess.run(command, cwd=folder, env=spark_environment(), capture_output=True, text=True)
+        assert run.returncode == 0, run.stderr[-20_000:]
     return folder
 
 
