@@ -72,7 +72,7 @@ def test_the_submitted_job_gives_the_oracles_answer_though_an_executor_is_killed
     with subprocess.Popen(command, cwd=tmp_path, env=spark_environment(), **output) as job:
         for line in job.stdout:
             log += line
-            if not has_killed and "checking rule" in line:
+            if not has_killed and "finding the violations" in line:
                 [executor] = [child for child in psutil.Process(workers[0].pid).children() if child.name() == "java"]
                 executor.kill()
                 has_killed = True

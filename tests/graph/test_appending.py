@@ -15,7 +15,7 @@ from tests.sources.ingested import ingested, rows, stored
 from tgfd_spark.cli import main
 from tgfd_spark.engine.storage import ArrowStorage
 from tgfd_spark.graph.writing.graph_folder import GraphFolder
-from tgfd_spark.sources import spill as shelf
+from tgfd_spark.sources import spill
 
 NIGHT = "id,label,born\na,person,1972\n"
 
@@ -140,7 +140,7 @@ def test_an_object_store_gets_one_file_for_a_night(endpoint, monkeypatch):  # no
     keys = {"AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test", "AWS_EC2_METADATA_DISABLED": "true"}
     for name, value in (keys | {"AWS_ENDPOINT_URL": endpoint, "AWS_REGION": "us-east-1"}).items():
         monkeypatch.setenv(name, value)
-    monkeypatch.setattr(shelf, "BUFFER_BYTES", 1)
+    monkeypatch.setattr(spill, "BUFFER_BYTES", 1)
     s3 = boto3.client("s3", "us-east-1", endpoint_url=endpoint)
     s3.create_bucket(Bucket="lake")
     for key, text in {"first/v.csv": PEOPLE, "3/a.csv": NIGHT, "3/b.csv": "id,label,n\nb,x,1\n"}.items():

@@ -19,7 +19,7 @@ import tgfd_spark as tgfd
 from tests.helpers import KNOWS, PEOPLE
 from tests.sources.ingested import ingested, rows, stored
 from tgfd_spark.rules.instants import parse_timestamp
-from tgfd_spark.sources import spill as shelf
+from tgfd_spark.sources import spill
 from tgfd_spark.sources.formats import files as input_files
 from tgfd_spark.sources.formats.times import stamp_of
 from tgfd_spark.sources.history.dated_files import time_in
@@ -137,8 +137,8 @@ def test_a_parquet_file_without_rows_may_have_a_list_of_uuids(tmp_path):
 def test_csv_agrees_with_the_standard_reader_wherever_blocks_end(seed, tmp_path, monkeypatch):
     rng = random.Random(seed)
     monkeypatch.setattr(input_files, "BLOCK_BYTES", rng.choice([16, 64, 256]))
-    monkeypatch.setattr(shelf, "BUFFER_BYTES", 1000)
-    monkeypatch.setattr(shelf, "OPEN_FILES", 2)
+    monkeypatch.setattr(spill, "BUFFER_BYTES", 1000)
+    monkeypatch.setattr(spill, "OPEN_FILES", 2)
     pieces = ["a", "é", "NA", "007", " ", "\x0c", *rng.sample(['"', ",", ";", "\n", "\r\n", "\t"], 3)]
     cells = []
     for number in range(60):

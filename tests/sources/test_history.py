@@ -9,7 +9,7 @@ import pytest
 import tgfd_spark as tgfd
 from tests.helpers import SHARED, needs_shared, write
 from tests.sources.ingested import ingested, rows, rows_in, stored
-from tgfd_spark.sources import spill as shelf
+from tgfd_spark.sources import spill
 from tgfd_spark.sources.history import periods
 
 HEADER = "valid_from,valid_to,id,label\n"
@@ -124,7 +124,7 @@ def random_history(rng):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_change_log_agrees_with_a_dictionary(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "BUCKET_BYTES", 500 if seed % 2 else 1 << 20)
+    monkeypatch.setattr(spill, "BUCKET_BYTES", 500 if seed % 2 else 1 << 20)
     first, changes, snapshots = random_history(random.Random(seed))
 
     def log(is_wanted):

@@ -9,7 +9,7 @@ import tgfd_spark as tgfd
 from tests.docs.manual import documented
 from tests.helpers import SHARED, needs_shared, write
 from tests.sources.ingested import ingested, rows, rows_in, stored
-from tgfd_spark.sources import spill as shelf
+from tgfd_spark.sources import spill
 
 STAFF = "Day,Name,Team,Born\n1,ann,red,1970\n1,bob,red,\n1,bob,,1980\n2,ann,blue,1970\n"
 MAPPING = """t: Day
@@ -48,9 +48,9 @@ def test_rows_make_vertices_readings_and_edges(tmp_path):
     )
 
 
-@pytest.mark.parametrize("bucket_bytes", [shelf.BUCKET_BYTES, 100])
+@pytest.mark.parametrize("bucket_bytes", [spill.BUCKET_BYTES, 100])
 def test_the_documented_tables_complete_each_other(bucket_bytes, tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "BUCKET_BYTES", bucket_bytes)
+    monkeypatch.setattr(spill, "BUCKET_BYTES", bucket_bytes)
     flights = "year,month,day,carrier,flight,tailnum,origin,dest,distance,dep_delay\n"
     flights += "2013,1,1,UA,15,N1,EWR,IAH,1400,2\n2013,1,2,UA,15,NA,IAH,EWR,1400,NA\n"
     files = {"flights.csv": flights, "planes.csv": "tailnum,model,seats\nN1,737,NA\n", "weather.csv": "a,b\n1,2\n"}

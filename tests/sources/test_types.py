@@ -13,7 +13,7 @@ from chispa import assert_df_equality
 import tgfd_spark as tgfd
 from tests.helpers import figures, write
 from tests.sources.ingested import write_parquet
-from tgfd_spark.sources import spill as shelf
+from tgfd_spark.sources import spill
 
 NAN = float("nan")
 OTHER_NAN = struct.unpack(">d", bytes.fromhex("fff8000000000001"))[0]
@@ -151,7 +151,7 @@ def test_no_value_changes_in_a_change_log(is_reversed, column, word, tmp_path):
 
 
 def test_changes_of_several_types_keep_their_order(tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "BUCKET_BYTES", 100)
+    monkeypatch.setattr(spill, "BUCKET_BYTES", 100)
     for number, (id_, value) in enumerate([("a", HUGE), ("a", 0.5), ("b", 0.5), ("a", HUGE + 2), ("b", 1.5)]):
         write_parquet(tmp_path / f"in/log{number}.parquet", t=1, op="upsert", id=id_, label="item", v=[value])
     tgfd.ingest(tmp_path / "in", tmp_path / "graph")
@@ -159,7 +159,7 @@ def test_changes_of_several_types_keep_their_order(tmp_path, monkeypatch):
 
 
 def test_a_snapshot_has_one_type_where_that_is_exact(tmp_path, monkeypatch):
-    monkeypatch.setattr(shelf, "BUFFER_BYTES", 1)
+    monkeypatch.setattr(spill, "BUFFER_BYTES", 1)
     for number, (t, value) in enumerate([(1, 7), (2, 7), (2, 0.5), (3, HUGE), (3, 0.5)]):
         write_parquet(tmp_path / f"in/{number}.parquet", t=t, id=number, label="item", v=[value])
     tgfd.ingest(tmp_path / "in", tmp_path / "graph")

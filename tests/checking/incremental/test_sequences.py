@@ -43,6 +43,10 @@ def test_rules_about_change_arithmetic_and_existence_do_too(embedded, seed, tmp_
     run_history(History(seed, tmp_path, rule_count=5, draw_case=expression_case), [embedded] * 4, embedded)
 
 
+def test_a_night_of_such_rules_on_spark(classic, embedded, tmp_path):
+    run_history(History(1, tmp_path, rule_count=3, draw_case=expression_case), [embedded, classic], embedded)
+
+
 def test_the_engines_take_over_each_others_state(classic, connect, embedded, tmp_path):
     with settings(classic, ansi="true", zone="America/New_York"):
         run_history(History(23, tmp_path, rule_count=2), [embedded, classic, connect, embedded], embedded)
