@@ -12,11 +12,11 @@ from pyspark.sql import SparkSession
 
 from tgfd_spark.cli.options import GRAPH_ROLES, column_names, read_options, refuse_table_options, table_options
 from tgfd_spark.engine.classic import classic_session
+from tgfd_spark.engine.footers import Remembered
 from tgfd_spark.engine.runtime import Runtime, logger, scheme_of
 from tgfd_spark.engine.sessions import connect, session
 from tgfd_spark.engine.storage.overlap import protect_graph
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.graph.footers import Remembered
 from tgfd_spark.graph.from_tables import is_in_catalog
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.sources.mapping.mapping_file import load_mapping

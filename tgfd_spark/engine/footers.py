@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -56,6 +56,10 @@ class Shape:
     def of_json(cls, stored: list[Any]) -> Shape:
         encoded_schema, has_rows, *name_lists = stored
         return cls(encoded_schema, has_rows, *map(frozenset, name_lists))
+
+
+Remembered = Mapping[str, Sequence[Shape]]
+"""By the signature of a snapshot, the shapes of its files. A nightly run keeps them, and need not read them again."""
 
 
 def _leaf_count(arrow: pa.DataType) -> int:

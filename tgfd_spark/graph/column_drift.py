@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
+from tgfd_spark.engine.footers import Shape
 from tgfd_spark.engine.parquet_types import NoEngineTypeError, in_microseconds, stored_type_of_arrow
 from tgfd_spark.engine.stored_types import MOST_NESTING
 from tgfd_spark.engine.widening import wider
-from tgfd_spark.graph.footers import Shape
 from tgfd_spark.rules.value_types import DOUBLE_OR_INTEGER, FLOAT, TEXT, ValueType, wider_type
 
 

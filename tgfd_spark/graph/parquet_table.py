@@ -9,13 +9,13 @@ from functools import cached_property
 
 import pyarrow as pa
 
+from tgfd_spark.engine.footers import Remembered, Shape, read_shape
 from tgfd_spark.engine.parquet import ParquetFile, ParquetReader, Piece, settings_for
 from tgfd_spark.engine.storage import Storage, join
 from tgfd_spark.engine.storage.partitions import partition_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, Problem
 from tgfd_spark.graph.column_drift import Sighting, UnreadableColumnError, case_warnings, widest_type
-from tgfd_spark.graph.footers import Remembered, Shape, read_shape
 from tgfd_spark.graph.tables import Spelling, Table, signature_of
 from tgfd_spark.rules.value_types import TEXT, ValueType
 from tgfd_spark.sources.column_names import ColumnNames

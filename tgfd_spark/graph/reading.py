@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
+from tgfd_spark.engine.footers import Remembered
 from tgfd_spark.engine.storage import WritableStorage, join
 from tgfd_spark.engine.storage.locations import for_reading
 from tgfd_spark.engine.storage.partitions import is_data_file, partition_of
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError, Problem
 from tgfd_spark.graph.csv_table import read_csv
-from tgfd_spark.graph.footers import Remembered
 from tgfd_spark.graph.parquet_table import ParquetTable
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.rules.timeline import Moment, kind_of_texts, read_moment, tick_of

@@ -10,11 +10,11 @@ from typing import Any, Unpack
 
 from pyspark.sql import DataFrame, SparkSession
 
+from tgfd_spark.engine.footers import Remembered
 from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.engine.storage.overlap import protect_graph
 from tgfd_spark.engine.workspace import Workspace
 from tgfd_spark.errors import InputError
-from tgfd_spark.graph.footers import Remembered
 from tgfd_spark.graph.frame_table import FrameTable
 from tgfd_spark.graph.from_tables import Tables, mapped_tables, paths_among
 from tgfd_spark.graph.reading import GraphReader
@@ -42,13 +42,12 @@ def id_type_of(vertices: Table, edges: Table) -> ValueType:
 
 
 class Source:
-    """A graph's tables as the engine uses them. `path` is the folder that they were read from, if any."""
+    """A graph's tables as the engine uses them."""
 
-    def __init__(self, vertices: Table, edges: Table, until: Moment | None, path: str | None = None) -> None:
+    def __init__(self, vertices: Table, edges: Table, until: Moment | None) -> None:
         self.vertices = vertices
         self.edges = edges
         self.until = until
-        self.path = path
         self.runtime = vertices.runtime
         id_type = id_type_of(vertices, edges)
         for table in (vertices, edges):
@@ -67,7 +66,7 @@ class Source:
         with work.runtime.working():
             reader = GraphReader(path, ColumnNames(columns or {}), until, work, options or ReadOptions(), remembered)
             vertices, edges = reader.tables()
-            return cls(vertices, edges, until, path)
+            return cls(vertices, edges, until)
 
     @classmethod
     def of_tables(
@@ -79,7 +78,7 @@ class Source:
 
     def copy(self) -> Source:
         """One whose tables can be given more columns."""
-        return Source(copy.copy(self.vertices), copy.copy(self.edges), self.until, self.path)
+        return Source(copy.copy(self.vertices), copy.copy(self.edges), self.until)
 
     def working(self) -> AbstractContextManager[None]:
         return self.runtime.working(self.vertices.settings | self.edges.settings | self.runtime.deep_plan_settings)

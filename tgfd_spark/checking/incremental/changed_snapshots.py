@@ -18,9 +18,9 @@ from tgfd_spark.checking.incremental.state import (
     type_of,
 )
 from tgfd_spark.checking.incremental.type_history import START_AFRESH, TypeHistory, give_keys_one_type
+from tgfd_spark.engine.footers import Remembered, Shape
 from tgfd_spark.errors import InputError
 from tgfd_spark.graph.catalog import Catalog, TableCatalog
-from tgfd_spark.graph.footers import Remembered, Shape
 from tgfd_spark.graph.parquet_table import ParquetTable
 from tgfd_spark.graph.survey import Count, Survey, count_rows, survey
 from tgfd_spark.graph.tables import Spelling, Table, signature_of

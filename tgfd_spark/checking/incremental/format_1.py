@@ -31,8 +31,8 @@ from tgfd_spark.checking.incremental.state import (
 )
 from tgfd_spark.checking.matching.layout import Layout
 from tgfd_spark.checking.parallel_ted import ParallelTED
+from tgfd_spark.engine.footers import Shape
 from tgfd_spark.errors import listed
-from tgfd_spark.graph.footers import Shape
 from tgfd_spark.graph.tables import Table, signature_of
 from tgfd_spark.rules.literals import Term
 from tgfd_spark.rules.rule import Rule

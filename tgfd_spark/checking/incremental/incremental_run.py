@@ -18,9 +18,9 @@ from tgfd_spark.checking.incremental.store import Store
 from tgfd_spark.checking.matching.all_supersteps import Matching
 from tgfd_spark.checking.matching.size_guard import Explosion
 from tgfd_spark.checking.parallel_ted import ParallelTED
+from tgfd_spark.engine.footers import Remembered
 from tgfd_spark.engine.runtime import logger
 from tgfd_spark.engine.workspace import Workspace
-from tgfd_spark.graph.footers import Remembered
 from tgfd_spark.graph.survey import Survey
 from tgfd_spark.graph.temporal_graph import Source
 from tgfd_spark.results.output import OutputFolder

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from tgfd_spark.checking.incremental.state import TableMemory, Widening, fields_of, type_of
+from tgfd_spark.engine.footers import Shape
 from tgfd_spark.engine.widening import wider
 from tgfd_spark.errors import Problem
 from tgfd_spark.graph.column_drift import Sighting, UnreadableColumnError
-from tgfd_spark.graph.footers import Shape
 from tgfd_spark.graph.tables import Table
 from tgfd_spark.graph.temporal_graph import Source, id_type_of
 from tgfd_spark.rules.value_types import ValueType, wider_type

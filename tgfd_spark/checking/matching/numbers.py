@@ -9,7 +9,7 @@ from decimal import Decimal
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-from tgfd_spark.graph.footers import EXACT_IN_A_DOUBLE
+from tgfd_spark.engine.footers import EXACT_IN_A_DOUBLE
 from tgfd_spark.rules.constants import NUMBER
 from tgfd_spark.rules.value_types import Kind, ValueType
 

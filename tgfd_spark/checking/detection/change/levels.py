@@ -27,7 +27,7 @@ from tgfd_spark.checking.matching.expressions.arithmetic import Computed, Held
 from tgfd_spark.checking.matching.expressions.bindings import Bindings
 from tgfd_spark.checking.matching.expressions.compiler import Compiler
 from tgfd_spark.checking.matching.expressions.decimals import EXACT_SCALE, narrowed
-from tgfd_spark.graph.footers import EXACT_IN_A_DOUBLE
+from tgfd_spark.engine.footers import EXACT_IN_A_DOUBLE
 from tgfd_spark.rules.expressions import Expression
 from tgfd_spark.rules.instants import MICROS_PER_DAY
 from tgfd_spark.rules.literals import Condition

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tgfd_spark.checking.matching.expressions.bindings import Bindings
-from tgfd_spark.graph.footers import EXACT_IN_A_DOUBLE
+from tgfd_spark.engine.footers import EXACT_IN_A_DOUBLE
 from tgfd_spark.rules.value_types import MOST_DECIMAL_DIGITS, ValueType, decimal_type
 
 EXACT_DIGITS = 15
