@@ -114,11 +114,16 @@ class Runtime:
         return self._tokens[partitions]
 
     @property
-    def deep_plan_settings(self) -> dict[str, str]:
-        """A Connect server resolves a plan all at once, and gives up after 100 rounds, which a deep rule can need."""
+    def large_plan_settings(self) -> dict[str, str]:
+        """What Spark needs to plan a rule that is deeply nested, or reads dozens of attributes."""
+        settings = {}
+        if not self.is_one_machine:
+            # A checkpoint would try every combination of the names that its grouping columns have been given.
+            settings["spark.sql.optimizer.expressionProjectionCandidateLimit"] = "1"
         if self.is_connect and not self.is_sail:
-            return {"spark.sql.analyzer.maxIterations": "1000"}
-        return {}
+            # A server resolves a plan all at once, and would give up after 100 rounds.
+            settings["spark.sql.analyzer.maxIterations"] = "1000"
+        return settings
 
     @property
     def placing_settings(self) -> dict[str, str]:

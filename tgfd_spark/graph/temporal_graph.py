@@ -81,7 +81,7 @@ class Source:
         return Source(copy.copy(self.vertices), copy.copy(self.edges), self.until)
 
     def working(self) -> AbstractContextManager[None]:
-        return self.runtime.working(self.vertices.settings | self.edges.settings | self.runtime.deep_plan_settings)
+        return self.runtime.working(self.vertices.settings | self.edges.settings | self.runtime.large_plan_settings)
 
 
 class TemporalGraph:

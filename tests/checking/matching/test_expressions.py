@@ -42,7 +42,7 @@ def evaluated(spark, rows, texts):
     names = sorted(set().union(*rows))
     inputs = {Term("x", name): Operand(f"c_{name}", TYPES[name[0]]) for name in names}
     cells = [[number, *map(row.get, names)] for number, row in enumerate(rows)]
-    with Runtime(spark).working(Runtime(spark).deep_plan_settings):
+    with Runtime(spark).working(Runtime(spark).large_plan_settings):
         frame = spark.createDataFrame(cells, ", ".join(["number INT", *(f"{name} STRING" for name in names)]))
         frame = frame.selectExpr("number", *(f"CAST({n} AS {carrier(TYPES[n[0]])}) AS c_{n}" for n in names))
         compiler = Compiler(inputs)
