@@ -16,10 +16,48 @@ settings.load_profile("seeded")
 
 SMALL = {"spark.sql.shuffle.partitions": "2", "spark.sql.adaptive.enabled": "false", "spark.ui.enabled": "false"}
 
+# Whole files that `make fast` leaves out, since each takes ten seconds or more.
+SLOW = (
+    "checking/detection/",
+    "checking/incremental/",
+    "checking/matching/test_joins.py",
+    "checking/test_against_oracle.py",
+    "checking/test_expressions_against_oracle.py",
+    "cleaning/test_repair.py",
+    "cleaning/test_suspects.py",
+    "cli/test_cli.py",
+    "cli/test_signals.py",
+    "discovery/test_discovery.py",
+    "docs/test_docs.py",
+    "graph/test_from_tables.py",
+    "reasoning/test_against_oracle.py",
+    "releases/test_stored.py",
+    "results/test_output.py",
+    "results/test_report_page.py",
+    "sources/test_types.py",
+    "synthetic/test_generate.py",
+)
+# Those that only CI runs, since each takes minutes.
+THOROUGH = (
+    "checking/detection/test_one_pass.py",
+    "checking/incremental/test_crashes.py",
+    "checking/incremental/test_sequences.py",
+    "checking/planning/test_gen_assign.py",
+    "checking/test_typed_against_oracle.py",
+    "cleaning/test_types.py",
+    "docs/test_notebooks.py",
+    "engine/test_cluster.py",
+)
+
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        file = item.path.relative_to(ROOT / "tests").as_posix()
+        if file.startswith(SLOW + THOROUGH):
+            item.add_marker(pytest.mark.slow)
+        if file.startswith(THOROUGH):
+            item.add_marker(pytest.mark.thorough)
         # A test names a runtime as a fixture, or as a value of the `spark` fixture.
         runtimes = set(item.fixturenames)
         if hasattr(item, "callspec"):

@@ -73,7 +73,8 @@ def steps(embedded, tmp_path_factory):
 
 
 def test_the_fold(steps):
-    cities, people, edges = steps.folds
+    [edges] = [rows for rows in steps.folds if "src" in rows[0].asDict()]
+    cities, people = [rows for rows in steps.folds if rows is not edges]
     vertex_rows = [("city", row.id, bits(row.mask)) for row in cities]
     vertex_rows += [("person", row.id, row.slot0, row.slot1, bits(row.mask)) for row in people]
     edge_rows = [("lives_in", row.src, row.dst, bits(row.mask)) for row in edges]

@@ -7,6 +7,7 @@ import re
 import pytest
 from pyspark.sql import functions as F
 
+from tgfd_spark.engine.runtime import Runtime
 from tgfd_spark.rules.regexes import RegexError, translated
 from tgfd_spark.rules.regexes.backtracking import Follow, analysed
 from tgfd_spark.rules.regexes.parsing import parse_regex
@@ -94,7 +95,8 @@ def assert_the_engine_agrees(spark):
 
 @pytest.mark.slow
 def test_rust_agrees(embedded):
-    assert_the_engine_agrees(embedded)
+    with Runtime(embedded).working():
+        assert_the_engine_agrees(embedded)
 
 
 @pytest.mark.slow

@@ -63,7 +63,8 @@ class Checked(ResultSource):
         if has_plain_violations(outcome.rule):
             rows = [row for row in self._plain_examples if row.rule == outcome.rule.name]
         else:
-            rows = self._examples.at_the_ends([outcome])
+            with self.runtime.working():
+                rows = self._examples.at_the_ends([outcome])
         return [describe(outcome.rule, row) for row in rows]
 
     @cached_property
