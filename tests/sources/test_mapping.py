@@ -130,3 +130,33 @@ def test_the_graph_is_not_written_into_a_graph_that_is_read(tmp_path):
 def test_a_row_that_would_lose_values_is_bad(tmp_path):
     with pytest.raises(tgfd.InputError, match=r"(?s)staff.csv:6: .*'person', but not its id.*:7: .*no vertex's id"):
         mapped(tmp_path, {"staff.csv": STAFF + "2,,red,1999\n2,,,\n"})
+
+
+RENAMED = {"2024-01-01.csv": "Town,Land\nLyon,fr\n", "2024-01-02.csv": "Town,Country\nLyon,fr\n"}
+
+
+@pytest.mark.parametrize(
+    "mapping",
+    [
+        "format: 2\nvertices: {town: {key: [Town, [Contry, Land]]}}",
+        "vertices: {town: {key: [Town, [Land, CONTRY]]}}",
+        "format: 2\nvertices: {town: {key: [Town, [Contry, Land]]}, country: Country}",
+        "format: 2\nvertices: {town: Town, country: {id: [Contry, Land]}}",
+        "format: 2\nvertices: {town: Town, country: {each: [Contry, Land], split: ';'}}",
+        "format: 2\nvertices: {town: {id: Town, attributes: {country: ['in {Contry}', Land]}}}",
+    ],
+)
+def test_a_typo_in_a_list_of_names_is_refused(mapping, tmp_path):
+    with pytest.raises(tgfd.InputError, match=r"(?i)m.yaml:\d:\d+: no file has .*'Contry'; did you mean 'Country'"):
+        mapped(tmp_path, RENAMED, mapping)
+
+
+def test_a_list_may_have_names_that_no_file_has_yet(tmp_path):
+    mapping = "format: 2\nvertices: {town: {key: [Town, [Country, Country_, Land, Nation]]}}"
+    assert [dict(row)["id"] for row in stored(mapped(tmp_path, RENAMED, mapping))] == ["town:Lyon|fr"] * 2
+
+
+def test_format_1_only_warns_of_a_typo_in_a_list(tmp_path, caplog):
+    graph = mapped(tmp_path, RENAMED, "vertices: {town: {id: Town, attributes: {country: [Contry, Land]}}}")
+    assert stored(graph) == rows("t,id,label,country\n2024-01-01,town:Lyon,town,fr\n2024-01-02,town:Lyon,town,")
+    assert "m.yaml:1:51: no file has the column 'Contry'; did you mean 'Country'?" in caplog.text

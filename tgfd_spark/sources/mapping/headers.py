@@ -74,6 +74,13 @@ def names_in(values: Iterable[Value]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def _nearest(name: str, columns: Iterable[str]) -> str | None:
+    """The column that `name` may be a typo of, in whatever case it is written."""
+    by_folded = {column.casefold(): column for column in sorted(columns)}
+    near = difflib.get_close_matches(name.casefold(), by_folded, n=1, cutoff=_NEARLY_THE_SAME)
+    return by_folded[near[0]] if near else None
+
+
 class Header:
     """The columns `present` in a file or a DataFrame, as one table of the mapping sees them."""
 
@@ -109,6 +116,15 @@ class Header:
         usable = self._usable(vertex.id_parts[0])
         names = {self.columns[each.columns[0]]: None for each in usable if each.is_one_column}
         return list(names) if len(names) > 1 else []
+
+    def candidates_for_key_part(self, part: Value) -> set[str]:
+        """If it lacks this part of a key: all its columns but those of the key's other parts."""
+        candidates: set[str] = set()
+        for vertex in self.table.vertices:
+            if vertex.id_form is IdForm.KEY and part in vertex.id_parts and self.templates[part] is None:
+                in_key = {self.columns.get(name) for name in names_in(vertex.id_parts)}
+                candidates.update(column for column in self.present if column not in in_key)
+        return candidates
 
     def require(self, shown: str) -> None:
         """Refuses a table that lacks the columns without which it makes nothing."""
@@ -182,6 +198,36 @@ class Headers:
         if problems:
             raise InputError(*problems)
 
+    def _typos_in_list(self, value: Value) -> list[Problem]:
+        """Among the names of a value that some file has under another of them."""
+        headers = [header for header in self._headers.values() if value in header.templates]
+        unused = self._unused_columns()
+        seen: set[str] = set()
+        candidates: set[str] = set()
+        for header in headers:
+            seen.update(header.columns)
+            candidates.update(unused.intersection(header.present), header.candidates_for_key_part(value))
+        problems = []
+        for choice in value.choices:
+            names = () if choice in seen else Template.of(choice).columns
+            for name in names:
+                near = None if name in seen else _nearest(name, candidates)
+                if near:
+                    problems.append(Problem(f"no file has the column {name!r}; did you mean {near!r}?", value.at))
+        return problems
+
+    def _report_typos_in_lists(self, mapping: GraphMapping, found: set[Value]) -> None:
+        """Format 1 only warns, so that its mappings keep giving their graphs."""
+        problems = []
+        for table in mapping.tables:
+            for value in dict.fromkeys((*table.time, *table.element_values)):
+                if value in found and len(value.choices) > 1:
+                    problems += self._typos_in_list(value)
+        if problems and mapping.is_format_2:
+            raise InputError(*problems)
+        for problem in problems:
+            logger.warning("%s", problem)
+
     def _warn_of_rival_ids(self) -> None:
         warned = set()
         for header, files in self._files.items():
@@ -200,6 +246,7 @@ class Headers:
         found = self._found_values()
         files_without = self._files_without(found)
         self._refuse_typos(value for value in files_without if value not in found)
+        self._report_typos_in_lists(mapping, found)
         names_by_files: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
         for value, lacking in files_without.items():
             names_by_files[tuple(lacking)][repr(value.choices[0])] = None

@@ -115,6 +115,14 @@ class GraphMapping:
     """As the file states it."""
 
     @property
+    def is_format_2(self) -> bool:
+        """A file that states no format has format 2 if it uses a key of that format."""
+        if self.format is not None:
+            return self.format == 2
+        has_types = any(table.types for table in self.tables)
+        return has_types or any(vertex.id_form is not IdForm.ID or vertex.is_reference for vertex in self.vertices)
+
+    @property
     def columns(self) -> list[str]:
         names = []
         for table in self.tables:
