@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from tgfd_spark.rules.display.values_shown import (
 )
 from tgfd_spark.rules.expressions import Constant, Earlier, Term
 from tgfd_spark.rules.literals import Comparison, Exists, Matches, Membership, Not, Other, SameValue, compare
-from tgfd_spark.rules.operators import OPERATORS
+from tgfd_spark.rules.operators import OPERATORS, symbols_for
 from tgfd_spark.rules.pattern import quote_name
 from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.tree import Part
@@ -26,14 +27,6 @@ Values = Mapping[str, str | None]
 """Of one match, by `key_of`: the texts of its terms, and of what `worked_out` lists."""
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,40})(\.[0-9]{1,40})?")
-_DEMANDS = {
-    "=": "must be",
-    "!=": "must not be",
-    "<": "must be less than",
-    "<=": "must be at most",
-    ">": "must be more than",
-    ">=": "must be at least",
-}
 
 
 def key_of(part: Part) -> str:
@@ -140,12 +133,12 @@ class FailedLiteral:
             literal = compare(literal.right, OPERATORS[literal.operator].mirror, literal.left)
         facts = self._facts_up_to(literal.left)
         bound = literal.right
-        demand = _DEMANDS[literal.operator]
+        demand = OPERATORS[literal.operator].demand
         if isinstance(bound, Earlier) and bound.operand == undirected(literal.left):
             return facts
         if isinstance(bound, Constant):
             return f"{facts}, but {demand} {bound}"
-        if literal.operator == "=":
+        if literal.operator in symbols_for(operator.eq):
             return f"{facts}, but {self.name(bound)} is {self._value(bound)}"
         return f"{facts}, but {demand} {self.name(bound)}, which is {self._value(bound)}"
 

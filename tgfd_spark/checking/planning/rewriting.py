@@ -11,11 +11,15 @@ A pattern with two equal arms pairs up all neighbours of a hub. A window does th
 from __future__ import annotations
 
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
+from operator import eq, gt, lt, ne
+from typing import Any
 
 from tgfd_spark.graph.views import with_terms_renamed
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.literals import Compare, Condition, Literal, Same, Term
+from tgfd_spark.rules.operators import symbols_for
 from tgfd_spark.rules.pattern import Edge, Pattern
 
 _GENERAL_ADVICE = (
@@ -47,9 +51,9 @@ class _Arms:
             return Term(self.kept.name, term.attribute)
         return term
 
-    def compared_term(self, literal: Literal, *operators: str) -> Term | None:
+    def compared_term(self, literal: Literal, *comparisons: Callable[[Any, Any], Any]) -> Term | None:
         """`a.tz`, for a literal such as `a.tz = b.tz` that compares one attribute of both arms."""
-        if not isinstance(literal, Compare) or literal.operator not in operators:
+        if not isinstance(literal, Compare) or literal.operator not in symbols_for(*comparisons):
             return None
         if not isinstance(literal.right, Term) or literal.left == literal.right:
             return None
@@ -82,9 +86,9 @@ def _new_if(rule: Dependency, arms: _Arms) -> list[Literal] | None:
         assert isinstance(literal, Condition)  # The rule has no window.
         is_on_kept = arms.is_on(arms.kept, literal)
         is_on_dropped = arms.is_on(arms.dropped, literal)
-        if shared := arms.compared_term(literal, "="):
+        if shared := arms.compared_term(literal, eq):
             literals.append(Same(shared))
-        elif arms.compared_term(literal, "!=", "<", ">") == Term(arms.tip(arms.kept), "id"):
+        elif arms.compared_term(literal, ne, lt, gt) == Term(arms.tip(arms.kept), "id"):
             continue  # It only tells the two arms apart.
         elif is_on_kept and is_on_dropped:
             return None
@@ -102,8 +106,8 @@ def _with_one_arm(rule: Dependency, arms: _Arms) -> Dependency | None:
     if_ = _new_if(rule, arms)
     if if_ is None:
         return None
-    agreeing = [arms.compared_term(literal, "=") for literal in rule.then]
-    unique = arms.compared_term(rule.then[0], "!=")
+    agreeing = [arms.compared_term(literal, eq) for literal in rule.then]
+    unique = arms.compared_term(rule.then[0], ne)
     if all(agreeing):
         then = [Same(term) for term in agreeing if term]
     elif unique and len(rule.then) == 1:

@@ -29,15 +29,6 @@ from tgfd_spark.rules.rule import Rule
 from tgfd_spark.rules.window import Window
 
 _CONSTANTS_SHOWN = 8
-_TRENDS = {
-    "=": "stays the same",
-    "!=": "changes",
-    "<": "falls",
-    "<=": "does not rise",
-    ">": "rises",
-    ">=": "does not fall",
-}
-"""For `x.a <operator> earlier(x.a)`."""
 
 
 def _code(part: object) -> Markup:
@@ -83,7 +74,7 @@ def _comparison_words(literal: Comparison) -> Markup:
     sides = [(literal.left, literal.operator, literal.right), (literal.right, operator.mirror, literal.left)]
     for later, symbol, earlier in sides:
         if isinstance(earlier, Earlier) and not isinstance(later, Earlier) and undirected(later) == earlier.operand:
-            return _code(earlier.operand) + " " + _TRENDS[symbol]
+            return _code(earlier.operand) + " " + OPERATORS[symbol].trend
     return Markup("{} {} {}").format(_value_words(literal.left), operator.words, _value_words(literal.right))
 
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from tgfd_spark.rules.dependency import Dependency
 from tgfd_spark.rules.expressions import Aggregate, Earlier, Expression, SnapshotTime, Term
 from tgfd_spark.rules.literals import And, Comparison, Condition, Exists, FirstForm
+from tgfd_spark.rules.operators import OPERATORS
 
 Input = Term | Aggregate | Exists | SnapshotTime
 """What has a column of its own in a layout."""
@@ -67,10 +68,11 @@ class Bound(NamedTuple):
 
     @classmethod
     def of(cls, condition: Condition) -> Bound | None:
-        if not isinstance(condition, Comparison) or condition.operator not in ("<", "<=", ">", ">="):
+        if not isinstance(condition, Comparison) or not OPERATORS[condition.operator].is_order:
             return None
-        left_is_greater = condition.operator in (">", ">=")
-        is_strict = condition.operator in ("<", ">")
+        holds = OPERATORS[condition.operator].holds
+        left_is_greater = holds(1, 0)
+        is_strict = not holds(0, 0)
         if not _reads_earlier(condition.left) and not _reads_later(condition.right):
             return cls(condition.left, condition.right, is_lower=left_is_greater, is_strict=is_strict)
         if not _reads_earlier(condition.right) and not _reads_later(condition.left):
