@@ -242,3 +242,9 @@ def test_a_warning_shows_once_when_quiet_and_is_in_the_json(tgfd):
     _, out, err = tgfd("check rules.yaml graph --out out --quiet --json")
     [warning] = json.loads(out)["warnings"]
     assert err == f"warning: {warning}\n"
+
+
+@pytest.mark.slow
+def test_suspects_says_how_to_see_those_that_it_leaves_out(tgfd):
+    assert "To see the rest, add --limit N" in tgfd("suspects rules.yaml graph --limit 0")[1]
+    assert "To see the rest" not in tgfd("suspects rules.yaml graph")[1]

@@ -46,5 +46,7 @@ def run(arguments: Namespace) -> Reply:
         if folder:
             line += f" All are in {folder}"
         show_lines([line])
+        if not folder and total > len(first):
+            show_lines(["To see the rest, add --limit N to print N of them, or --out DIR to write them all."])
 
     return Reply({"suspects": total, "likely": likely, "first": first, "out": folder}, show)
