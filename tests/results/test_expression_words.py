@@ -110,6 +110,24 @@ def test_pairs_says_it_too(graph, tmp_path, capsys):
     assert CASES["no_jump"][1] in capsys.readouterr().out
 
 
+@pytest.mark.slow
+def test_an_absent_value_is_named_as_the_cause_with_advice_once(tmp_path, capsys):
+    graph = csv_graph(tmp_path / "graph", "t,id,label,n,s\n1,a,place,,x\n2,a,place,,x\n3,a,place,4,x\n")
+    steps = {"match": "(p:place)", "within": "1..1", "if_": ["p.id"]}
+    rules = [
+        tgfd.Rule("never_falls", **steps, then=["p.n >= earlier(p.n)"]),
+        tgfd.Rule("plain", match="(p:place)", then=["p.n >= 0"]),
+        tgfd.Rule("needs_s", match="(p:place)", then=["p.n in [4]", "has(p.s)"]),
+        tgfd.Rule("computed", match="(p:place)", then=["number(p.s) > 0"]),
+    ]
+    write(tmp_path / "rules.yaml", tgfd.dump_rules(rules))
+    main(["check", str(tmp_path / "rules.yaml"), str(graph), "--out", str(tmp_path / "out")])
+    blocks = capsys.readouterr().out.split("\n\n")[1:5]
+    assert "n stayed absent since 1; an absent value fails this condition" in blocks[0]
+    assert [block.count("an absent value fails") for block in blocks] == [2, 2, 2, 0]
+    assert [block.count("missing: skip") for block in blocks] == [1, 1, 0, 0]
+
+
 @pytest.mark.parametrize(
     ("literal", "words"),
     [

@@ -5,12 +5,16 @@ from __future__ import annotations
 import io
 import sys
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from tgfd_spark.rules.display.text import visible
+
+if TYPE_CHECKING:
+    from tgfd_spark.rules.rule import Rule
 
 _NEVER_WRAP = 10_000
 
@@ -45,6 +49,18 @@ def show_rule_heading(name: str, rest: str) -> None:
 def show_examples(examples: Iterable[Example]) -> None:
     for where, what in examples:
         show_lines([f"  {where}", f"    {what}"])
+
+
+def show_advice_on_absence(rule: Rule, examples: Iterable[Example]) -> None:
+    """Once for the rule, if an absent value fails it. A rule with `has(...)` in `then` cannot take the advice."""
+    from tgfd_spark.results.expression_text import ABSENCE_FAILS
+    from tgfd_spark.rules.literals import Presence
+
+    for literal in rule.then:
+        if any(isinstance(part, Presence) for part in literal.walk()):
+            return
+    if any(ABSENCE_FAILS in what for _, what in examples):
+        print("  To leave out the matches that lack a value, add 'missing: skip' to the rule.")
 
 
 def show_rule_file(text: str) -> None:

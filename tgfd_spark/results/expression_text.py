@@ -26,6 +26,8 @@ from tgfd_spark.rules.tree import Part
 Values = Mapping[str, str | None]
 """Of one match, by `key_of`: the texts of its terms, and of what `worked_out` lists."""
 
+ABSENCE_FAILS = "; an absent value fails this condition"
+
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,40})(\.[0-9]{1,40})?")
 
 
@@ -152,7 +154,29 @@ class FailedLiteral:
             return f"{self.name(self.literal)} does not hold"
         return f"{facts}, but {self.name(self.literal)} must hold"
 
+    def _lacks_attribute(self, side: Part) -> bool:
+        """Whether this side of the literal is absent because a stored value is."""
+        terms = [part for part in side.walk() if isinstance(part, Term)]
+        if not terms:
+            return False
+        own = self.earlier if isinstance(side, Earlier) else self.values
+        if own[key_of(undirected(side))] is not None:
+            return False
+        of_both = [*self.values.items(), *self.earlier.items()]
+        return any((term.key, None) in of_both for term in terms)
+
+    @property
+    def note_on_absence(self) -> str:
+        """Empty unless an absent attribute is what fails the literal."""
+        is_about_values = isinstance(self.literal, Comparison | Membership | Matches)
+        if is_about_values and any(map(self._lacks_attribute, self.literal.children)):
+            return ABSENCE_FAILS
+        return ""
+
     def __str__(self) -> str:
+        return self._sentence() + self.note_on_absence
+
+    def _sentence(self) -> str:
         literal = self.literal
         if isinstance(literal, Comparison):
             return self._of_comparison(literal)

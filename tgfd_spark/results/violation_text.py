@@ -65,9 +65,10 @@ def _values_read(literal: Literal, match: SeenMatch) -> str:
 
 
 def _on_its_own(rule: Rule, literal: Literal, match: SeenMatch) -> str:
+    failed = FailedLiteral(rule, literal, match.values, earlier={}, since="")
     if is_plain(literal):
-        return f"{_values_read(literal, match)}, but {literal} must hold"
-    return str(FailedLiteral(rule, literal, match.values, earlier={}, since=""))
+        return f"{_values_read(literal, match)}, but {literal} must hold{failed.note_on_absence}"
+    return str(failed)
 
 
 def _gone(rule: Rule, ours: SeenMatch, theirs: SeenMatch) -> str:

@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Any
 from rich.table import Table
 from rich.text import Text
 
-from tgfd_spark.cli.display import Example, show_examples, show_lines, show_rule_heading, show_table
+from tgfd_spark.cli.display import (
+    Example,
+    show_advice_on_absence,
+    show_examples,
+    show_lines,
+    show_rule_heading,
+    show_table,
+)
 from tgfd_spark.cli.job_setup import Destination, open_job
 from tgfd_spark.cli.options import add_job_options
 from tgfd_spark.cli.reply import Reply, Status
@@ -63,8 +70,9 @@ def run(arguments: Namespace) -> Reply:
 
     def show() -> None:
         _show_figures(summary["rules"])
-        for rule in summary["rules"]:
-            _show_rule(rule, examples[rule["name"]])
+        for figures, outcome in zip(summary["rules"], checked.outcomes, strict=True):
+            _show_rule(figures, examples[outcome.rule.name])
+            show_advice_on_absence(outcome.rule, examples[outcome.rule.name])
         show_lines(["", f"{_totals(summary)}. The full result is in {arguments.out}"])
         if has_report:
             show_lines([f"To see the values over time, open {arguments.out.rstrip('/')}/report.html"])
