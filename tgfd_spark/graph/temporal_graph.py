@@ -74,7 +74,7 @@ class Source:
     ) -> Source:
         with work.runtime.working():
             vertices, edges = mapped_tables(tables, mapping, settings, given_format, work)
-        return cls(vertices, edges, until=None, path=next(iter(paths_among(tables)), None))
+        return cls(vertices, edges, until=None)
 
     def copy(self) -> Source:
         """One whose tables can be given more columns."""
