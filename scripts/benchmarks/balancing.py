@@ -8,7 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from processes import NO_BROADCAST, SPARK, check_with_events, require_same_answers, time_ratio
 
-PEOPLE = 16_000
+PEOPLE = 10_000
+"""Any more, and the pairs of neighbours would be counted as an exploding pattern, which takes longer than the join."""
 CITIES = 1000
 WORKERS = (8, 16, 32, 64)
 SHUFFLING = [NO_BROADCAST, "spark.sql.adaptive.coalescePartitions.enabled=false"]
