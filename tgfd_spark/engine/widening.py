@@ -10,7 +10,9 @@ from __future__ import annotations
 
 import pyarrow as pa
 
-_MOST_DECIMAL_DIGITS = 76
+from tgfd_spark.rules.value_types import MOST_DECIMAL_DIGITS
+
+_MOST_DIGITS_IN_ARROW = 76
 _DIGITS_OF_INTEGERS = {8: 3, 16: 5, 32: 10, 64: 19}
 _DIGITS_OF_UINT64 = 20
 _COARSEST_FIRST = ("s", "ms", "us", "ns")
@@ -80,9 +82,11 @@ def _wider_number(first: pa.DataType, second: pa.DataType) -> pa.DataType | None
     second_digits, second_scale = digits_and_scale(second)
     scale = max(first_scale, second_scale)
     precision = max(first_digits, second_digits) + scale
-    if precision > _MOST_DECIMAL_DIGITS:
+    if precision > _MOST_DIGITS_IN_ARROW:
         return None
-    return pa.decimal128(precision, scale) if precision <= 38 else pa.decimal256(precision, scale)
+    if precision > MOST_DECIMAL_DIGITS:
+        return pa.decimal256(precision, scale)
+    return pa.decimal128(precision, scale)
 
 
 def _finer_unit(first: pa.DataType, second: pa.DataType) -> str:

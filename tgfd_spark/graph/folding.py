@@ -140,7 +140,7 @@ def grouped(rows: DataFrame, table: Table, views: Collection[View]) -> tuple[Dat
     slot_columns = _slot_columns(slots, part_of_label, _aliases(views))
     rows = rows.select("t", "part", *table.keys, *slot_columns)
     if table.runtime.is_sail:
-        # Many small hash tables stay in the processor's cache, where one for each core would not: twice as fast.
+        # Many small hash tables stay in the processor's cache, where one for each core would not.
         rows = rows.repartition(_HASH_TABLES_PER_CORE * table.runtime.partitions, *table.keys)
     folded = rows.groupBy("part", *table.keys, *_slot_names(slots)).agg(F.bit_or("t").alias("mask"))
     return folded, labels, slots
